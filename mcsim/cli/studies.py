@@ -1,0 +1,161 @@
+"""Commands that take a study."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from mcsim.results import Results
+    from mcsim.study.definition import Study
+
+StudyName = Annotated[str, Argument(metavar="STUDY", help="A bundled name, or a study file.")]
+Seed = Annotated[int | None, Option(metavar="S", help="Replace the study's seed.")]
+Only = Annotated[
+    list[str] | None, Option(metavar="ESTIMATOR", help="Run this estimator only. Repeatable.")
+]
+Set = Annotated[
+    list[str] | None,
+    Option(
+        "--set",
+        metavar="NAME=V1,V2",
+        help="Replace an axis's values, set or sweep an argument of the generator, or set "
+        "ESTIMATOR.OPTION. Repeatable.",
+    ),
+]
+_LONGEST_RESULT = 40  # rows of the table that ends a run
+
+
+def list_studies() -> None:
+    """List the bundled studies."""
+    from mcsim.study.files import bundled_studies
+    from mcsim.study.text import read_toml
+
+    studies = bundled_studies()
+    for name, path in studies.items():
+        print(f"{name:{max(map(len, studies))}}  {read_toml(path).get('description', '')}")
+
+
+def _study(
+    name: str, changes: list[str] | None, only: list[str] | None, seed: int | None
+) -> "Study":
+    from mcsim.study.files import load_study
+    from mcsim.study.overrides import parse_assignments
+
+    study = load_study(name, parse_assignments(changes or []))
+    study = study if seed is None else replace(study, seed=seed)
+    return study.only(name for names in only for name in names.split(",")) if only else study
+
+
+def run(
+    study: StudyName,
+    store: Annotated[
+        str | None, Option(metavar="PATH", help="Where results live. [default: results/NAME.zarr]")
+    ] = None,
+    replications: Annotated[int | None, Option(metavar="R", help="The total in each cell.")] = None,
+    seed: Seed = None,
+    changes: Set = None,
+    only: Only = None,
+    workers: Annotated[
+        int | None, Option(metavar="W", help="Local processes. [default: one a core]")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Use a Dask scheduler that is running.")
+    ] = None,
+    cluster: Annotated[
+        Path | None, Option(metavar="FILE", help="Start the cluster that this file describes.")
+    ] = None,
+    recompute: Annotated[
+        list[str] | None,
+        Option(metavar="ESTIMATOR", help="Discard this estimator's results, and compute anew."),
+    ] = None,
+    max_time: Annotated[
+        str | None, Option(metavar="TIME", help="End cleanly within 90s, 2h or 01:30:00.")
+    ] = None,
+    until: Annotated[
+        str | None,
+        Option(
+            metavar="[ESTIMATOR.]QUANTITY[.STATISTIC]=TARGET",
+            help="Stop each cell once this Monte Carlo error is under the target, or at R.",
+        ),
+    ] = None,
+) -> None:
+    """Run a study, or the part of it that the store lacks."""
+    chosen = _study(study, changes, only, seed)
+    if replications is not None:
+        chosen = replace(chosen, replications=replications)
+
+    from mcsim.engine import runner
+
+    results = runner.run(
+        chosen,
+        store,
+        workers=workers,
+        scheduler=scheduler,
+        cluster=cluster,
+        recompute=recompute or (),
+        max_time=max_time,
+        until=until,
+    )
+    _print_result(chosen, results)
+
+
+def _print_result(study: "Study", results: "Results") -> None:
+    from mcsim.report.pivot import NothingToShowError
+
+    agrees = list(results.compare()["agrees"]) if study.paper else []
+    for name in [*study.tables, None]:
+        try:
+            table = results.table(name, published=bool(agrees), **({} if name else {"mcse": True}))
+        except NothingToShowError:
+            continue
+        if len(table.rows) <= _LONGEST_RESULT:
+            print(table, end="\n\n")
+            break
+    store = shlex.quote(str(results.path))
+    steps = [f"mcsim table {store}", f"mcsim status {store}"]
+    if agrees:
+        print(
+            f"{sum(agrees) / len(agrees):.1%} of the {len(agrees):,} published values that "
+            "these results cover agree with them (z < 3)."
+        )
+        steps.insert(1, f"mcsim compare {store}")
+    print(f"The results are in {results.path}. Next:", *steps, sep="\n  ")
+
+
+def replay(
+    study: StudyName,
+    replication: Annotated[int, Argument(help="Its number, counted from 0.")],
+    changes: Set = None,
+    only: Only = None,
+    seed: Seed = None,
+    csv: Annotated[Path | None, Option(metavar="FILE", help="Write its data here.")] = None,
+    debug: Annotated[bool, Option("--pdb", help="Enter the debugger on an exception.")] = False,
+) -> None:
+    """Run one replication in this process. Choose its cell with --set."""
+    import pdb
+    import traceback
+
+    from mcsim.engine import replaying
+    from mcsim.study.outputs import Vector
+
+    chosen = _study(study, changes, only, seed)
+    try:
+        replayed = replaying.replay(chosen, replication, csv=csv)
+    except Exception as error:
+        if debug:
+            traceback.print_exception(error)
+            pdb.post_mortem(error.__traceback__)
+        raise
+    for name, outputs in replayed.outputs.items():
+        print(name)
+        for quantity, value in outputs.items():
+            if isinstance(value, Vector):
+                print(
+                    f"  {quantity}:",
+                    ", ".join(f"{k} = {v:.6g}" for k, v in zip(*value, strict=True)),
+                )
+            else:
+                print(f"  {quantity}: {value!r}")

@@ -1,0 +1,1 @@
+"""Where results live: the zarr store and its summaries."""

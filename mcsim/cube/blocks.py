@@ -1,0 +1,153 @@
+"""Blocks: up to 1000 replications of one estimator in one cell, checked as they are read."""
+
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import zarr
+
+from mcsim.cube.layout import BLOCK, ArraySpec, block_arrays
+from mcsim.cube.manifest import Index, Manifest
+from mcsim.cube.records import Status
+
+# What zarr and its codecs raise on a chunk that is cut short or fails its checksum.
+UNREADABLE = (ValueError, RuntimeError, EOFError, IndexError, KeyError)
+
+
+@dataclass
+class Block:
+    status: np.ndarray
+    values: dict[str, np.ndarray]
+    error: np.ndarray
+    warnings: np.ndarray
+    damaged: bool = False  # its results were lost, and it reads as pending
+
+
+class Blocks:
+    """Reads and writes the blocks of one estimator, under one state of the manifest."""
+
+    def __init__(
+        self,
+        path: Path,
+        manifest: Manifest,
+        estimator: str,
+        open_array: Callable[[str, ArraySpec], zarr.Array],
+    ) -> None:
+        self.requested = manifest.requested(estimator)
+        self.contents = manifest.contents[estimator].model_copy(deep=True)
+        self._path = path
+        self._open = open_array
+        self._specs = block_arrays(manifest, estimator)
+        *self._value_paths, self._error_path, self._warnings_path, self._status_path = self._specs
+        self.length = int(self.requested.max())
+
+    def cells(self) -> Iterator[Index]:
+        return np.ndindex(self.requested.shape)
+
+    def starts(self, replications: int) -> range:
+        """The first replication of each block among the first `replications`."""
+        return range(0, replications, BLOCK)
+
+    def is_written(self, cell: Index, start: int) -> bool:
+        return self._files(self._status_path, cell, start)[0].exists()
+
+    def blank(self, cell: Index, start: int) -> Block:
+        size = min(BLOCK, self.length - start)
+        values = {
+            _name(path): np.full((size, *self._specs[path].shape[len(cell) + 1 :]), np.nan)
+            for path in self._value_paths
+        }
+        status = np.full(size, Status.PENDING, dtype=np.int8)
+        status[max(self.requested[cell] - start, 0) :] = Status.NOT_ASKED
+        return Block(status, values, np.full(size, "", object), np.full(size, "", object))
+
+    def read(self, cell: Index, start: int) -> Block:
+        block = self.blank(cell, start)
+        if not self.is_written(cell, start):
+            return block
+        try:
+            # Status is written last and read first, so a run in progress cannot mislead.
+            status = self._read(self._status_path, cell, start)
+            settled = _is_settled(status)
+            if settled.any():
+                for path, target in self._arrays_of(block):
+                    target[settled] = self._read(path, cell, start)[settled]
+            block.status[settled] = status[settled]
+        except UNREADABLE:
+            block = self.blank(cell, start)
+            block.damaged = True
+        return block
+
+    def write(self, cell: Index, start: int, block: Block) -> None:
+        for path, values in self._arrays_of(block):
+            self._array(path)[(*cell, slice(start, start + BLOCK))] = values
+        self._array(self._status_path)[(*cell, slice(start, start + BLOCK))] = block.status
+
+    def mark_not_asked(self, cell: Index) -> None:
+        """Bring the stored status in line with the request, for those who read without mcsim."""
+        for start in self.starts(self.length):
+            wanted = self.blank(cell, start).status
+            stored = np.full_like(wanted, Status.PENDING)
+            if self.is_written(cell, start):
+                try:
+                    stored = self._read(self._status_path, cell, start)
+                except UNREADABLE:
+                    self.erase(cell, start)
+            status = np.where(_is_settled(stored), stored, wanted)
+            if not np.array_equal(status, stored):
+                self._array(self._status_path)[(*cell, slice(start, start + BLOCK))] = status
+
+    def erase(self, cell: Index, start: int) -> None:
+        for path in reversed(self._specs):
+            for file in self._files(path, cell, start):
+                file.unlink(missing_ok=True)
+
+    def fill_new_chunks(self, before: "Blocks") -> None:
+        """Give stored blocks NaN in chunks that `before` lacked, so that none looks lost."""
+        for cell in self.cells():
+            for start in self.starts(int(self.requested[cell])):
+                if not self.is_written(cell, start):
+                    continue
+                for path in self._value_paths:
+                    region = (*cell, slice(start, start + BLOCK))
+                    if path not in before._specs:
+                        self._array(path)[region] = np.nan
+                    elif len(self._specs[path].shape) > len(region):
+                        chunk = self._specs[path].chunks[-1]
+                        covered = len(before._files(path, cell, start)) * chunk
+                        self._array(path)[(*region, slice(covered, None))] = np.nan
+
+    def _arrays_of(self, block: Block) -> Iterator[tuple[str, np.ndarray]]:
+        for path in self._value_paths:
+            yield path, block.values[_name(path)]
+        yield self._error_path, block.error
+        yield self._warnings_path, block.warnings
+
+    def _array(self, path: str) -> zarr.Array:
+        return self._open(path, self._specs[path])
+
+    def _read(self, path: str, cell: Index, start: int) -> np.ndarray:
+        # zarr would read a missing chunk as its fill value.
+        if not all(file.exists() for file in self._files(path, cell, start)):
+            raise ValueError("missing chunk")
+        rows = slice(start, min(start + BLOCK, self.length))
+        columns = map(slice, self._specs[path].shape[len(cell) + 1 :])
+        return np.asarray(self._array(path)[(*cell, rows, *columns)])
+
+    def _files(self, path: str, cell: Index, start: int) -> list[Path]:
+        spec = self._specs[path]
+        widths = zip(spec.shape[len(cell) + 1 :], spec.chunks[len(cell) + 1 :], strict=True)
+        return [
+            self._path / path / ".".join(map(str, ("c", *cell, start // BLOCK, *rest)))
+            for rest in itertools.product(*(range(-(-size // chunk)) for size, chunk in widths))
+        ]
+
+
+def _is_settled(status: np.ndarray) -> np.ndarray:
+    return (status == Status.DONE) | (status == Status.FAILED)
+
+
+def _name(path: str) -> str:
+    return path.rpartition("/")[2]

@@ -1,0 +1,104 @@
+"""How a manifest takes in a new run: what may be added, and what is refused."""
+
+from collections.abc import Callable, Collection
+from pathlib import Path
+
+import numpy as np
+
+from mcsim.cube.layout import MAX_VARIABLES_PER_CHUNK
+from mcsim.cube.manifest import Contents, Manifest
+from mcsim.cube.records import Records, changing_shape
+from mcsim.errors import InputError, StoreError
+from mcsim.study.definition import RESERVED_NAMES, require_distinct, require_name
+from mcsim.study.grid import Grid, label, require_storable
+from mcsim.study.record import StudyRecord, differences
+
+MAX_VARIABLES = 10_000
+
+
+def stale_estimators(
+    path: Path,
+    old: StudyRecord,
+    new: StudyRecord,
+    recompute: Collection[str],
+    has_results: Callable[[str], bool],
+) -> list[str]:
+    """The estimators to start afresh. Refuses any other change to what made stored results.
+
+    Code that has never given a result may change freely: there is nothing to lose or to mix.
+    """
+    changes = list(differences("generator", old.generator, new.generator))
+    if set(old.grid) != set(new.grid):
+        axes = [", ".join(grid) or "none" for grid in (old.grid, new.grid)]
+        changes.insert(0, f"the axes ({axes[0]}), and this run has ({axes[1]})")
+    if old.seed != new.seed:
+        changes.insert(0, f"seed = {old.seed}, and this run has {new.seed}")
+    if changes and any(map(has_results, old.estimators)):
+        raise StoreError(f"{path} was made with {changes[0]}.\nUse another --store, or undo that.")
+    if changes:
+        return list(old.estimators)
+    stale = []
+    for name in [name for name in new.estimators if name in old.estimators]:
+        change = next(differences(name, old.estimators[name], new.estimators[name]), None)
+        if change and name not in recompute and has_results(name):
+            raise StoreError(
+                f"{path} was made with {change}.\nUse another --store, add the new version as an "
+                f"estimator with its own name, or replace its results with --recompute {name}."
+            )
+        if change or name in recompute:
+            stale.append(name)
+    return stale
+
+
+def merged(manifest: Manifest, new: StudyRecord) -> Manifest:
+    """The manifest with the new study's values and estimators added. Stored cells do not move."""
+    old = manifest.study
+    grid = _merged_grid(old.grid, new.grid) if manifest.contents else new.grid
+    require_storable(grid)
+    estimators = {**old.estimators, **new.estimators}
+    require_distinct("estimators", estimators)
+    study = new.model_copy(update={"grid": grid, "estimators": estimators})
+    grown = Manifest(study=study, runs=manifest.runs)
+    for name in estimators:
+        requested = np.zeros(grown.shape, dtype=np.int64)
+        contents = Contents(requested=[])
+        if name in manifest.contents:
+            requested[tuple(map(slice, manifest.shape))] = manifest.requested(name)
+            contents = manifest.contents[name]
+        grown.contents[name] = contents.model_copy(update={"requested": requested.ravel().tolist()})
+    return grown
+
+
+def _merged_grid(old: Grid, new: Grid) -> Grid:
+    grid = {}
+    for axis, values in old.items():
+        known = set(map(label, values))
+        grid[axis] = values + [value for value in new[axis] if label(value) not in known]
+    return grid
+
+
+def admit_outputs(manifest: Manifest, estimator: str, records: Records) -> None:
+    """Add any new quantities and labels in `records` to the estimator's contents."""
+    contents = manifest.contents[estimator]
+    for name, (labels, values) in records.columns.items():
+        if name not in contents.quantities:
+            require_name(f'output of "{estimator}"', name, RESERVED_NAMES | {*manifest.study.grid})
+            require_distinct("outputs", [*contents.quantities, name])
+            contents.quantities[name] = None if labels is None else []
+        known = contents.quantities[name]
+        if known is None or labels is None:
+            if labels is not None or (known is not None and not np.isnan(values).all()):
+                raise changing_shape(name)
+        elif not set(known).issuperset(labels):
+            variables = list(dict.fromkeys([*contents.variables, *labels]))
+            if len(variables) > MAX_VARIABLES:
+                raise InputError(
+                    f'The vectors of "{estimator}" have {len(variables):,} labels, and the limit '
+                    f"is {MAX_VARIABLES:,}. Return shorter vectors, with the same labels each time."
+                )
+            contents.variables = variables
+            contents.quantities[name] = list(dict.fromkeys([*known, *labels]))
+    if not contents.variables_per_chunk and any(
+        q is not None for q in contents.quantities.values()
+    ):
+        contents.variables_per_chunk = min(len(contents.variables) or 1, MAX_VARIABLES_PER_CHUNK)

@@ -1,0 +1,180 @@
+"""The zarr groups and arrays that a manifest stands for, and how they are put on disk.
+
+Readers go by the root's consolidated metadata alone. So arrays can be created and grown in any
+order, and the change takes effect at once when `commit` rewrites the root.
+"""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import Crc32cCodec, ZstdCodec
+
+from mcsim.cube.manifest import BACKUP_GROUP, Manifest
+from mcsim.cube.records import Status
+from mcsim.study.grid import coordinate
+
+BLOCK = 1000  # replications in one chunk
+MAX_VARIABLES_PER_CHUNK = 128
+MESSAGES = ("error", "warnings")
+PUBLISHED = f"{BACKUP_GROUP}/published.csv"
+_LABELS_PER_CHUNK = 100_000
+
+
+@dataclass(frozen=True)
+class ArraySpec:
+    dimensions: tuple[str, ...]
+    shape: tuple[int, ...]
+    chunks: tuple[int, ...]
+    dtype: str  # "str" is text of any length
+    attributes: Mapping[str, Any] = field(default_factory=dict)
+
+
+def values_group(estimator: str) -> str:
+    return f"replications/{estimator}"
+
+
+def messages_group(estimator: str) -> str:
+    return f"messages/{estimator}"
+
+
+def summary_group(estimator: str) -> str:
+    return f"summary/{estimator}"
+
+
+def block_arrays(manifest: Manifest, estimator: str) -> dict[str, ArraySpec]:
+    """Every array with an entry for each replication of `estimator`, by path. Status is last."""
+    contents = manifest.contents[estimator]
+    dimensions = (*manifest.study.grid, "replication")
+    shape = (*manifest.shape, max(contents.requested))
+    chunks = (*(1 for _ in manifest.shape), BLOCK)
+    vector = ArraySpec(
+        (*dimensions, "variable"),
+        (*shape, len(contents.variables)),
+        (*chunks, max(contents.variables_per_chunk, 1)),
+        "float64",
+    )
+    number = ArraySpec(dimensions, shape, chunks, "float64")
+    group = values_group(estimator)
+    arrays = {
+        f"{group}/{name}": number if labels is None else vector
+        for name, labels in contents.quantities.items()
+    }
+    for name in MESSAGES:
+        arrays[f"{messages_group(estimator)}/{name}"] = ArraySpec(dimensions, shape, chunks, "str")
+    flags = {
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(status.name.lower() for status in Status),
+    }
+    arrays[f"{group}/status"] = ArraySpec(dimensions, shape, chunks, "int8", flags)
+    return arrays
+
+
+def coordinates(manifest: Manifest, estimator: str) -> dict[str, np.ndarray]:
+    """The labels of the grid's axes, and of `variable` if the estimator has vectors."""
+    labels = {axis: coordinate(values) for axis, values in manifest.study.grid.items()}
+    contents = manifest.contents[estimator]
+    if any(own is not None for own in contents.quantities.values()):
+        labels["variable"] = np.array(contents.variables, dtype=object)
+    return labels
+
+
+class Layout:
+    """Writes a store's structure. Each step can be repeated safely after a kill."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._groups: set[str] = set()
+        self._arrays: dict[str, tuple[ArraySpec, zarr.Array]] = {}
+        self._labels: dict[str, np.ndarray] = {}
+
+    def array(self, name: str, spec: ArraySpec) -> zarr.Array:
+        """The array `name`, with its metadata made to match `spec` and its chunks left alone."""
+        if name not in self._arrays or self._arrays[name][0] != spec:
+            self._group(name.rpartition("/")[0])
+            (self._path / name / "zarr.json").unlink(missing_ok=True)
+            array = zarr.create_array(
+                self._path / name,
+                shape=spec.shape,
+                chunks=spec.chunks,
+                dtype=str if spec.dtype == "str" else spec.dtype,
+                fill_value={"float64": np.nan, "int64": -1, "str": ""}.get(spec.dtype, 0),
+                dimension_names=spec.dimensions,
+                attributes=dict(spec.attributes),
+                # Without the checksum, a flipped bit would read as another number.
+                compressors=[ZstdCodec(level=1), Crc32cCodec()],
+                chunk_key_encoding={"name": "default", "separator": "."},
+                # An absent chunk must mean that it was never written, or lost.
+                config={"write_empty_chunks": True},
+            )
+            self._arrays[name] = spec, array
+        return self._arrays[name][1]
+
+    def put(self, name: str, dimensions: tuple[str, ...], values: np.ndarray) -> None:
+        """Write a whole array as one chunk."""
+        chunks = tuple(max(size, 1) for size in values.shape)
+        self.array(name, ArraySpec(dimensions, values.shape, chunks, _dtype(values)))[...] = values
+
+    def put_labels(self, group: str, labels: Mapping[str, np.ndarray]) -> None:
+        """Write coordinates. Their chunks keep one size, so older metadata still reads them."""
+        for dimension, values in labels.items():
+            name = f"{group}/{dimension}"
+            if name in self._labels and np.array_equal(self._labels[name], values):
+                continue
+            chunk = _LABELS_PER_CHUNK if dimension == "replication" else 256
+            spec = ArraySpec((dimension,), values.shape, (chunk,), _dtype(values))
+            self.array(name, spec)[...] = values
+            self._labels[name] = values
+
+    def conform(self, manifest: Manifest, estimator: str) -> None:
+        for name, spec in block_arrays(manifest, estimator).items():
+            self.array(name, spec)
+        labels = coordinates(manifest, estimator)
+        labels["replication"] = np.arange(max(manifest.contents[estimator].requested))
+        self.put_labels(values_group(estimator), labels)
+        labels.pop("variable", None)
+        self.put_labels(messages_group(estimator), labels)
+
+    def claim(self, manifest: Manifest) -> None:
+        """Put `manifest` in the root, under the consolidated metadata that is there already."""
+        attributes = manifest.model_dump(mode="json")
+        if _opens(self._path):
+            self._replace_group(BACKUP_GROUP, attributes)
+            with warnings.catch_warnings(action="ignore"):
+                zarr.open_group(self._path, mode="r+").update_attributes(attributes)
+        else:
+            self._replace_group("", attributes)
+
+    def commit(self, manifest: Manifest) -> None:
+        attributes = manifest.model_dump(mode="json")
+        self._replace_group(BACKUP_GROUP, attributes)
+        with warnings.catch_warnings(action="ignore"):  # zarr calls consolidation experimental
+            root = zarr.consolidate_metadata(self._path)
+            root.update_attributes(attributes)
+
+    def _group(self, name: str) -> None:
+        if name and name not in self._groups:
+            self._group(name.rpartition("/")[0])
+            if not _opens(self._path / name):
+                self._replace_group(name, {})
+            self._groups.add(name)
+
+    def _replace_group(self, name: str, attributes: dict[str, Any]) -> None:
+        (self._path / name / "zarr.json").unlink(missing_ok=True)
+        zarr.create_group(self._path / name, attributes=attributes)
+
+
+def _dtype(values: np.ndarray) -> str:
+    return "str" if values.dtype == object else values.dtype.name
+
+
+def _opens(group: Path) -> bool:
+    try:
+        zarr.open_group(group, mode="r", zarr_format=3)
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+    return True

@@ -1,0 +1,176 @@
+"""Reading a store. No code of the study is imported or run."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+
+from mcsim.cube.blocks import UNREADABLE, Blocks
+from mcsim.cube.layout import PUBLISHED, block_arrays, coordinates, summary_group, values_group
+from mcsim.cube.manifest import read_manifest
+from mcsim.cube.records import Status
+from mcsim.cube.summaries import Arrays, summarise_cell, summary_arrays, summary_coordinates
+from mcsim.errors import StoreWarning, unknown
+from mcsim.study.grid import as_list, label
+
+
+@dataclass
+class Tally:
+    """How one estimator's replications stand."""
+
+    done: int = 0
+    failed: int = 0
+    pending: int = 0
+    damaged_blocks: int = 0
+    errors: Counter[str] = field(default_factory=Counter)
+    warnings: Counter[str] = field(default_factory=Counter)
+    examples: dict[str, tuple[dict[str, Any], int]] = field(default_factory=dict)  # by error
+
+
+class Cube:
+    """A store as it stood when it was opened."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest = read_manifest(path)
+        self._arrays: dict[str, zarr.Array] = {}
+        self._summaries: dict[str, xr.Dataset] = {}
+        try:
+            self._root: zarr.Group | None = zarr.open_group(path, mode="r", zarr_format=3)
+        except (OSError, TypeError, *UNREADABLE):
+            self._root = None
+
+    def blocks(self, estimator: str) -> Blocks:
+        if estimator not in self.manifest.contents:
+            raise unknown("estimator", estimator, self.manifest.contents)
+        return Blocks(self.path, self.manifest, estimator, lambda name, _: self._array(name))
+
+    def has_results(self, estimator: str) -> bool:
+        return bool(self.manifest.contents[estimator].quantities)
+
+    def published(self) -> str | None:
+        """The paper's values as the latest run saved them, as CSV text."""
+        if self.manifest.study.paper_replications is None:
+            return None
+        try:
+            return str(self._read_whole(PUBLISHED)[0])
+        except UNREADABLE:
+            return None
+
+    def tally(self, estimator: str) -> Tally:
+        """Count the replications and their messages, checking every chunk on the way."""
+        blocks, tally = self.blocks(estimator), Tally()
+        for cell in blocks.cells():
+            for start in blocks.starts(int(blocks.requested[cell])):
+                block = blocks.read(cell, start)
+                tally.done += int((block.status == Status.DONE).sum())
+                tally.pending += int((block.status == Status.PENDING).sum())
+                tally.damaged_blocks += block.damaged
+                for position in np.flatnonzero(block.status == Status.FAILED).tolist():
+                    tally.failed += 1
+                    tally.errors[block.error[position]] += 1
+                    example = self.manifest.cell(cell), start + position
+                    tally.examples.setdefault(block.error[position], example)
+                for text in filter(None, block.warnings):
+                    tally.warnings.update(text.split("\n"))
+        return tally
+
+    def summary(self, estimator: str) -> xr.Dataset:
+        if estimator not in self._summaries:
+            self._summaries[estimator] = self._summarise(estimator)
+        return self._summaries[estimator]
+
+    def _summarise(self, estimator: str) -> xr.Dataset:
+        blocks = self.blocks(estimator)
+        arrays = self._stored_summary(estimator)
+        if arrays is None:
+            cells = {cell: summarise_cell(blocks, cell) for cell in blocks.cells()}
+            if any(cell.damaged for cell in cells.values()):
+                self._warn_of_damage(estimator)
+            arrays = summary_arrays(self.manifest, estimator, cells)
+        return xr.Dataset(arrays, summary_coordinates(self.manifest, estimator))
+
+    def replications(
+        self, estimator: str, quantities: Iterable[str] | None, where: Mapping[str, Any]
+    ) -> xr.Dataset:
+        blocks = self.blocks(estimator)
+        names = list(blocks.contents.quantities) if quantities is None else as_list(quantities)
+        for name in names:
+            if name not in blocks.contents.quantities:
+                raise unknown(f'quantity of "{estimator}"', name, blocks.contents.quantities)
+        chosen = self.positions(where)
+        labels = coordinates(self.manifest, estimator)
+        labels |= {axis: labels[axis][positions] for axis, positions in chosen.items()}
+        labels["replication"] = np.arange(blocks.length)
+        specs, group = block_arrays(self.manifest, estimator), values_group(estimator)
+        arrays = {}
+        for name in [*names, "status"]:
+            spec = specs[f"{group}/{name}"]
+            shape = [len(labels[dimension]) for dimension in spec.dimensions]
+            arrays[name] = spec.dimensions, np.empty(shape, spec.dtype), spec.attributes
+        for place in np.ndindex(*map(len, chosen.values())):
+            cell = tuple(positions[i] for positions, i in zip(chosen.values(), place, strict=True))
+            for start in blocks.starts(blocks.length):
+                block = blocks.read(cell, start)
+                if block.damaged:
+                    self._warn_of_damage(estimator)
+                for name, (_, target, _) in arrays.items():
+                    part = block.status if name == "status" else block.values[name]
+                    target[place][start : start + len(part)] = part
+        return xr.Dataset(arrays, labels)
+
+    def positions(self, where: Mapping[str, Any]) -> dict[str, list[int]]:
+        """For each axis, where the values in `where` lie, or all positions if it names none."""
+        known = self.manifest.positions()
+        chosen = {axis: list(positions.values()) for axis, positions in known.items()}
+        for axis, values in where.items():
+            if axis not in known:
+                raise unknown("axis", axis, known)
+            for value in as_list(values):
+                if label(value) not in known[axis]:
+                    raise unknown(f"value of {axis}", label(value), known[axis])
+            chosen[axis] = [known[axis][label(value)] for value in as_list(values)]
+        return chosen
+
+    def _stored_summary(self, estimator: str) -> Arrays | None:
+        """None if the stored summary is out of date or damaged."""
+        if not self.manifest.summarised:
+            return None
+        arrays = summary_arrays(self.manifest, estimator, {})
+        try:
+            for name, (_, values) in arrays.items():
+                values[...] = self._read_whole(f"{summary_group(estimator)}/{name}")
+        except UNREADABLE:
+            return None
+        return arrays
+
+    def _read_whole(self, name: str) -> np.ndarray:
+        array = self._array(name)
+        if array.size and not (self.path / name / ".".join(["c", *"0" * array.ndim])).exists():
+            raise ValueError("missing chunk")
+        return np.asarray(array[...])
+
+    def _array(self, name: str) -> zarr.Array:
+        if name not in self._arrays:
+            try:
+                found = None if self._root is None else self._root.get(name)
+                if not isinstance(found, zarr.Array):
+                    found = zarr.open_array(self.path / name, mode="r")
+            except FileNotFoundError:
+                raise KeyError(name) from None
+            self._arrays[name] = found
+        return self._arrays[name]
+
+    def _warn_of_damage(self, estimator: str) -> None:
+        warnings.warn(
+            f'{self.path} has damaged or missing chunks of "{estimator}", which count as pending. '
+            "Run the study again to recompute them.",
+            StoreWarning,
+            stacklevel=4,
+        )

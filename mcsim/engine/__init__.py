@@ -1,0 +1,1 @@
+"""How it runs: batches, Dask, clusters and progress."""

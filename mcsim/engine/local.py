@@ -1,0 +1,96 @@
+"""The default cluster: one process a core on this machine, listening on loopback only."""
+
+import asyncio
+import logging
+import signal
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
+
+import dask
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+LOOPBACK = "127.0.0.1"
+SETTINGS = {
+    # A batch that loses its worker comes straight back to the driver, which looks for the cause.
+    "distributed.scheduler.allowed-failures": 0,
+    # Compiled code may hold the interpreter for longer than a heartbeat.
+    "distributed.scheduler.worker-ttl": None,
+    # Dask's monitoring of itself would take a few percent of each core.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.tick.limit": "1h",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
+
+
+@contextmanager
+def local_client(workers: int | None) -> Iterator[Client]:
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(SETTINGS))
+        stack.enter_context(_main_hidden())
+        scratch = stack.enter_context(
+            tempfile.TemporaryDirectory(prefix="mcsim-", ignore_cleanup_errors=True)
+        )
+        with _interrupts_held():
+            cluster = stack.enter_context(
+                LocalCluster(
+                    n_workers=workers or CPU_COUNT,
+                    threads_per_worker=1,
+                    processes=True,
+                    host=LOOPBACK,
+                    dashboard_address=f"{LOOPBACK}:0",
+                    scheduler_kwargs={"dashboard": False},
+                    worker_dashboard_address=f"{LOOPBACK}:0",
+                    dashboard=False,
+                    memory_limit=0,  # pausing or restarting would not make a replication smaller
+                    local_directory=scratch,
+                    silence_logs=logging.CRITICAL,
+                )
+            )
+        client = stack.enter_context(Client(cluster, set_as_default=False))
+        stack.callback(_end_workers, cluster)
+        yield client
+
+
+def _end_workers(cluster: LocalCluster) -> None:
+    """Workers hold nothing of value, so a long replication is not waited for."""
+
+    async def end() -> None:
+        await asyncio.gather(*(nanny.close(timeout=0.2) for nanny in cluster.workers.values()))
+
+    with suppress(TimeoutError, OSError):
+        cluster.sync(end)
+
+
+@contextmanager
+def _main_hidden() -> Iterator[None]:
+    """Keep new processes from importing the user's script, which may have no `__main__` guard.
+
+    They have no need of it, as the study's functions are sent by value.
+    """
+    main = vars(sys.modules["__main__"])
+    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    main.update(dict.fromkeys(hidden))
+    try:
+        yield
+    finally:
+        main.update(hidden)
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started here never hear Ctrl-C, which a terminal sends to them all."""
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the mask
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

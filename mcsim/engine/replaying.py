@@ -1,0 +1,91 @@
+"""Running one replication again in this process, where a debugger can reach it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from mcsim.engine.job import as_job
+from mcsim.engine.replicate import Replicator
+from mcsim.errors import InputError, require_count, unknown
+from mcsim.study.definition import Study
+from mcsim.study.grid import Cell, label
+from mcsim.study.outputs import Outputs, scored
+
+
+@dataclass(frozen=True)
+class Replay:
+    """One replication: its data, what each estimator returned, and what the cube would keep."""
+
+    data: Any
+    results: dict[str, Any]
+    outputs: dict[str, Outputs]
+
+
+def replay(
+    study: Study,
+    replication: int,
+    cell: Mapping[str, Any] | None = None,
+    *,
+    csv: str | os.PathLike[str] | None = None,
+) -> Replay:
+    """Run one replication (counted from 0) of one cell here, and let its exceptions through.
+
+    `cell` gives a value for each axis that has several. `csv` names a new file for the data, which
+    is written before any estimator runs.
+
+    >>> import mcsim
+    >>> study = mcsim.load_study("libma2011")
+    >>> cell = {"errors": "gaussian", "n": 500, "alpha": 0.5, "sigma2_v": 0.1}
+    >>> replay(study, 7, cell).results["libma"].n_units
+    500
+    """
+    require_count("replication", replication, minimum=0)
+    chosen = _whole_cell(study, cell or {})
+    names = [name for name, estimator in study.estimators.items() if estimator.runs_in(chosen)]
+    replicator = Replicator(as_job(study), chosen, names)
+    with threadpool_limits(1):  # as on a worker, so that the last bits agree
+        data, truth = replicator.draw(replication)
+        if csv is not None:
+            _write_csv(data, Path(csv))
+        results = {
+            name: replicator.estimate(name, replicator.draw(replication)[0], replication)
+            for name in names
+        }
+    return Replay(data, results, {name: scored(result, truth) for name, result in results.items()})
+
+
+def _whole_cell(study: Study, given: Mapping[str, Any]) -> Cell:
+    for axis in given:
+        if axis not in study.grid:
+            raise unknown("axis", axis, study.grid)
+    open_axes = {a: v for a, v in study.grid.items() if a not in given and len(v) > 1}
+    if open_axes:
+        example = " ".join(f"--set {axis}={label(v[0])}" for axis, v in open_axes.items())
+        raise InputError(f"Choose one value of {', '.join(open_axes)}, for example: {example}")
+    return {axis: given.get(axis, values[0]) for axis, values in study.grid.items()}
+
+
+def _write_csv(data: Any, path: Path) -> None:
+    try:
+        if hasattr(data, "to_frame"):
+            frame = data.to_frame()
+        elif isinstance(data, tuple):
+            frame = pd.concat(map(pd.DataFrame, data), axis=1, ignore_index=True)
+        else:
+            frame = pd.DataFrame(data)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"Data of type {type(data).__name__} do not make a table ({error}). "
+            "Give the type a to_frame() method, or use mcsim.replay(...).data from Python."
+        ) from None
+    try:
+        frame.to_csv(path, index=not isinstance(frame.index, pd.RangeIndex), mode="x")
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Use another name."
+        ) from None

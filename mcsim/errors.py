@@ -1,0 +1,77 @@
+"""The errors and warnings that users meet, and the checks that word them."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+
+class InputError(ValueError):
+    """A mistake that the user can put right. The message gives the cause and the remedy.
+
+    >>> raise InputError("n is 0. Use 1 or more.")
+    Traceback (most recent call last):
+    mcsim.errors.InputError: n is 0. Use 1 or more.
+    """
+
+
+class StoreError(InputError):
+    """A store cannot be read or written as asked."""
+
+
+class StudyError(InputError):
+    """A study failed from its very start. The message holds the traceback of the user's code."""
+
+
+class McsimWarning(UserWarning):
+    """The base of every warning that mcsim gives."""
+
+
+class ConvergenceWarning(McsimWarning):
+    """An iteration or a Markov chain has not settled."""
+
+
+class DataWarning(McsimWarning):
+    """The data allow an estimate, but it needs care."""
+
+
+class StoreWarning(McsimWarning):
+    """Part of a store is damaged, and has been left out."""
+
+
+def unknown(kind: str, name: object, valid: Iterable[object]) -> InputError:
+    """The error for a name that is not among the `valid` ones, with the nearest of them."""
+    names = [str(choice) for choice in valid]
+    folded = {choice.casefold(): choice for choice in names}
+    nearest = difflib.get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.5)
+    hint = f' Did you mean "{folded[nearest[0]]}"?' if nearest else ""
+    listed = ", ".join(names[:25]) + (", ..." if len(names) > 25 else "")
+    choices = f" Choose from: {listed}." if names else " There are none to choose from."
+    return InputError(f'Unknown {kind} "{name}".{hint}{choices}')
+
+
+def require_choice(name: str, value: object, choices: Iterable[object]) -> None:
+    choices = list(choices)
+    if value not in choices:
+        raise unknown(name, value, choices)
+
+
+def require_count(name: str, value: object, minimum: int = 1) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
+        raise InputError(f"{name} is {value!r}. Use a whole number, {minimum} or more.")
+
+
+def require_number(
+    name: str, value: object, *, above: float = -math.inf, at_least: float = -math.inf
+) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"{name} is {value!r}. Use a finite number.")
+    if float(value) <= above:
+        raise InputError(f"{name} is {value}. Use a number above {above:g}.")
+    if float(value) < at_least:
+        raise InputError(f"{name} is {value}. Use a number that is {at_least:g} or more.")
+
+
+def require_flag(name: str, value: object) -> None:
+    if value not in (True, False):
+        raise InputError(f"{name} is {value!r}. Use true or false.")

@@ -1,0 +1,9 @@
+"""The papers' estimators and their baselines. Each takes the data, and returns a `Fit`."""
+
+from mcsim.lazy import lazy_names
+
+_HOMES = {
+    "libma": ".moments.libma",
+}
+__all__ = list(_HOMES)
+__getattr__ = lazy_names(__name__, _HOMES)

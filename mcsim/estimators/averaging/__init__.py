@@ -1,0 +1,1 @@
+"""What every average over models shares: priors, model spaces and MC3."""

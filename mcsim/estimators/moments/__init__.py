@@ -1,0 +1,1 @@
+"""Estimators built on moment conditions: LIBMA and GMM."""

@@ -1,0 +1,150 @@
+"""Instruments for a dynamic panel's level and differenced equations.
+
+A set is described before any number is touched, so it can be counted and refused cheaply. Each
+moment is a sum of entries, and an entry is one instrument times one period's residual.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError, require_count
+from mcsim.panel.data import Panel
+
+CONSTANT = ""  # the variable that is 1 everywhere
+
+
+class Entry(NamedTuple):
+    """sign·(variable at `source`, or its change there) times the residual at `period`."""
+
+    moment: str
+    variable: str
+    source: int
+    period: int
+    in_differences: bool  # the residual is that of the differenced equation
+    change: bool = False
+    sign: float = 1.0
+    also_needs: int | None = None  # another period whose level equation must be observed
+
+
+def lagged_levels(
+    variable: str,
+    equations: Iterable[int],
+    *,
+    nearest: int,
+    earliest: int,
+    limit: int | None,
+    collapse: bool,
+) -> Iterator[Entry]:
+    """For each differenced equation t: the levels from t − nearest back to period `earliest`."""
+    for t in equations:
+        for lag in range(nearest, t - earliest + 1)[:limit]:
+            moment = f"{variable} lag {lag} (differences{_at(t, collapse)})"
+            yield Entry(moment, variable, t - lag, t, in_differences=True)
+
+
+def lagged_change(
+    variable: str, equations: Iterable[int], *, lag: int, earliest: int, collapse: bool
+) -> Iterator[Entry]:
+    """For each level equation t: the change at t − lag, if both its levels are usable."""
+    for t in equations:
+        if t - lag > earliest:
+            moment = f"change in {variable} lag {lag} (levels{_at(t, collapse)})"
+            yield Entry(moment, variable, t - lag, t, in_differences=False, change=True)
+
+
+def ahn_schmidt(outcome: str, equations: Iterable[int]) -> Iterator[Entry]:
+    """y_t·u_t − y_{t−1}·u_{t−1}, which holds if the errors' variance is constant over time."""
+    for t in equations:
+        moment = f"Ahn-Schmidt (period {t})"
+        yield Entry(moment, outcome, t, t, in_differences=False, also_needs=t - 1)
+        yield Entry(moment, outcome, t - 1, t - 1, in_differences=False, sign=-1, also_needs=t)
+
+
+def _at(period: int, collapse: bool) -> str:
+    return "" if collapse else f", period {period}"
+
+
+def lag_limit(instrument_lags: int | str | None) -> int | None:
+    if instrument_lags in (None, "all"):
+        return None
+    if isinstance(instrument_lags, str):
+        raise InputError(f'instrument_lags is "{instrument_lags}". Use a number, or "all".')
+    require_count("instrument_lags", instrument_lags)
+    return instrument_lags
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """Entries as arrays. Unit i's moment j is Σ values[e, i]·(its residual) over its entries e."""
+
+    names: tuple[str, ...]
+    moment: np.ndarray
+    period: np.ndarray
+    in_differences: np.ndarray
+    values: np.ndarray  # (entries, units); 0 where the instrument or the equation is missing
+
+    def subset(self, flags: np.ndarray) -> "Instruments":
+        entries = flags[self.moment]
+        return Instruments(
+            tuple(name for name, flag in zip(self.names, flags, strict=True) if flag),
+            (np.cumsum(flags) - 1)[self.moment[entries]],
+            self.period[entries],
+            self.in_differences[entries],
+            self.values[entries],
+        )
+
+    def on_levels(self, periods: int, units: slice = slice(None)) -> np.ndarray:
+        """P′G_i, as (moments, periods, units): each moment's weights on the level residuals."""
+        values = self.values[:, units]
+        weights = np.zeros((len(self.names), periods, values.shape[1]))
+        entries = zip(self.moment, self.period, self.in_differences, values, strict=True)
+        for moment, period, in_differences, row in entries:
+            weights[moment, period] += row
+            if in_differences:
+                weights[moment, period - 1] -= row
+        return weights
+
+    def gram(self, periods: int) -> np.ndarray:
+        """Σ G_i′HG_i with H = PP′, where P stacks the identity on the differencing matrix."""
+        gram = np.zeros((len(self.names), len(self.names)))
+        step = max(2_000_000 // (len(self.names) * periods), 1)
+        for start in range(0, self.values.shape[1], step):
+            weights = self.on_levels(periods, slice(start, start + step))
+            weights = weights.reshape(len(self.names), -1)
+            gram += weights @ weights.T
+        return gram
+
+
+def count_moments(entries: Iterable[Entry]) -> int:
+    return len({entry.moment for entry in entries})
+
+
+def build(entries: Iterable[Entry], panel: Panel, complete: np.ndarray) -> Instruments:
+    """Fill in the entries. `complete` is (periods, units), and marks the level equations."""
+    entries = list(entries)
+    values = np.empty((len(entries), panel.n_units))
+    whole = complete.all(axis=1).tolist()
+    for row, entry in zip(values, entries, strict=True):
+        if entry.variable == CONSTANT:
+            row[:] = 1.0
+        else:
+            series = panel.variables[entry.variable].T
+            earlier = series[entry.source - 1] if entry.change else 0.0
+            np.subtract(series[entry.source], earlier, out=row)
+        if entry.sign != 1:
+            row *= entry.sign
+        for period in {entry.period, entry.period - entry.in_differences, entry.also_needs}:
+            if period is not None and not whole[period]:
+                row[~complete[period]] = 0.0
+    values[np.isnan(values)] = 0.0
+    position = {name: j for j, name in enumerate(dict.fromkeys(e.moment for e in entries))}
+    return Instruments(
+        tuple(position),
+        np.array([position[entry.moment] for entry in entries], dtype=np.int64),
+        np.array([entry.period for entry in entries], dtype=np.int64),
+        np.array([entry.in_differences for entry in entries], dtype=bool),
+        values,
+    )

@@ -1,0 +1,9 @@
+"""The papers' designs. Each is `draw(rng, **cell)`, and returns a `Sample`."""
+
+from mcsim.lazy import lazy_names
+
+_HOMES = {
+    "endogenous_panel": ".endogenous",
+}
+__all__ = list(_HOMES)
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -1,0 +1,1 @@
+"""Panel data, and reading it from users' files."""

@@ -1,0 +1,177 @@
+"""The `Panel`: an outcome and its candidate regressors, by unit and period."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError, require_choice, require_count, unknown
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ROLES = ("exogenous", "predetermined", "endogenous")
+OUTCOME = "outcome"  # the role of the outcome's own lags
+
+
+class Term(NamedTuple):
+    """A regressor: a variable, so many periods back."""
+
+    variable: str
+    role: str = "exogenous"
+    lag: int = 0
+
+    @property
+    def name(self) -> str:
+        return f"{self.variable}_lag{self.lag}" if self.lag else self.variable
+
+
+@dataclass(frozen=True)
+class Design:
+    """A panel's equation for one lag order. Units come last, where loops run fastest.
+
+    `values` is (regressors + 1, periods, units), with the outcome last. `complete` is (periods,
+    units), and marks the observations that lack nothing. The others hold zeros.
+    """
+
+    terms: tuple[Term, ...]
+    values: np.ndarray
+    complete: np.ndarray
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(term.name for term in self.terms)
+
+
+class Panel:
+    """Panel data, read-only. Each variable is a (units, periods) array, with NaN where missing.
+
+    Periods are consecutive and equally spaced, and a cross-section has one. `regressors` are the
+    candidates other than the outcome's own lags, which estimators add through their option `lags`.
+    Without `regressors`, every other variable is one, and is exogenous unless `predetermined` or
+    `endogenous` names it.
+
+    >>> rng = np.random.default_rng(1)
+    >>> Panel({name: rng.normal(size=(50, 4)) for name in "yxw"}, "y", endogenous=["w"])
+    Panel of y: 50 units, 4 periods; exogenous x; endogenous w
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Any],
+        outcome: str,
+        regressors: Sequence[Term] | None = None,
+        *,
+        predetermined: Sequence[str] = (),
+        endogenous: Sequence[str] = (),
+        units: Sequence[Any] | None = None,
+        periods: Sequence[Any] | None = None,
+    ) -> None:
+        for name in (outcome, *predetermined, *endogenous, *(t.variable for t in regressors or ())):
+            if name not in variables:
+                raise unknown("variable", name, variables)
+        if regressors is None:
+            roles = dict.fromkeys(predetermined, "predetermined")
+            roles |= dict.fromkeys(endogenous, "endogenous")
+            regressors = [Term(n, roles.get(n, "exogenous")) for n in variables if n != outcome]
+        self.outcome = outcome
+        self.regressors = _checked_terms(regressors, outcome)
+        self._variables = {name: _checked_array(name, v) for name, v in variables.items()}
+        self.n_units, self.n_periods = shape = self._variables[outcome].shape
+        self.units = range(1, self.n_units + 1) if units is None else tuple(units)
+        self.periods = range(self.n_periods) if periods is None else tuple(periods)
+        shapes = {name: values.shape for name, values in self._variables.items()}
+        for name, own in {**shapes, "the labels": (len(self.units), len(self.periods))}.items():
+            if own != shape:
+                raise InputError(
+                    f"The shape of {name} is {own}, and that of {outcome} is {shape}. "
+                    "Give every variable one row a unit and one column a period."
+                )
+        self._designs: dict[int, Design] = {}
+
+    @property
+    def variables(self) -> Mapping[str, np.ndarray]:
+        return MappingProxyType(self._variables)
+
+    def design(self, lags: int) -> Design:
+        """The outcome on its first `lags` lags and the regressors. Estimators share the result."""
+        require_count("lags", lags, minimum=0)
+        if lags not in self._designs:
+            if lags >= self.n_periods:
+                raise InputError(
+                    f"The panel has {self.n_periods} period(s), too few for {lags} lag(s) of "
+                    f"{self.outcome}. Use fewer lags or a longer panel."
+                )
+            own = (Term(self.outcome, OUTCOME, lag) for lag in range(1, lags + 1))
+            terms = (*own, *self.regressors)
+            values = np.empty((len(terms) + 1, self.n_periods, self.n_units))
+            for row, term in zip(values, (*terms, Term(self.outcome)), strict=True):
+                row[: term.lag] = np.nan
+                row[term.lag :] = self._variables[term.variable].T[: max(len(row) - term.lag, 0)]
+            complete = ~np.isnan(values).any(axis=0)
+            values[:, ~complete] = 0.0
+            values.flags.writeable = complete.flags.writeable = False
+            self._designs[lags] = Design(terms, values, complete)
+        return self._designs[lags]
+
+    def to_frame(self) -> "pd.DataFrame":
+        """Long format: one row a unit and period."""
+        import pandas as pd
+
+        index = pd.MultiIndex.from_product([self.units, self.periods], names=["unit", "period"])
+        return pd.DataFrame({name: v.ravel() for name, v in self._variables.items()}, index)
+
+    def __deepcopy__(self, memo: object) -> "Panel":
+        return self  # nothing in it can change
+
+    def __repr__(self) -> str:
+        groups = {role: [t.name for t in self.regressors if t.role == role] for role in ROLES}
+        parts = [f"{role} {', '.join(names)}" for role, names in groups.items() if names]
+        size = f"Panel of {self.outcome}: {self.n_units:,} units, {self.n_periods} periods"
+        return "; ".join([size, *parts])
+
+
+def require_panel(data: object, method: str) -> None:
+    if not isinstance(data, Panel):
+        raise InputError(
+            f"{method} takes a Panel, and got {type(data).__name__}. Build one with mcsim.Panel, "
+            "or use mcsim.fit on a data frame."
+        )
+
+
+def _checked_array(name: str, given: Any) -> np.ndarray:
+    try:
+        values = np.array(given, dtype=float, order="F")
+    except (TypeError, ValueError):
+        raise InputError(
+            f'"{name}" is not an array of numbers. Use NaN where one is missing.'
+        ) from None
+    if values.ndim not in (1, 2) or not values.size:
+        raise InputError(f'"{name}" has the shape {values.shape}. Use (units, periods).')
+    if np.isinf(values).any():
+        raise InputError(
+            f'"{name}" has an infinite value. Correct it, or mark it missing with NaN.'
+        )
+    values.flags.writeable = False
+    return values if values.ndim == 2 else values[:, None]
+
+
+def _checked_terms(terms: Sequence[Term], outcome: str) -> tuple[Term, ...]:
+    names: set[str] = set()
+    roles: dict[str, str] = {}
+    for term in terms:
+        require_choice("role", term.role, ROLES)
+        require_count(f"The lag of {term.variable}", term.lag, minimum=0)
+        if term.variable == outcome:
+            raise InputError(f'"{outcome}" is the outcome. Add its lags with the option lags.')
+        if roles.setdefault(term.variable, term.role) != term.role:
+            raise InputError(
+                f'"{term.variable}" is both {roles[term.variable]} and {term.role}. Give it and '
+                "its lags one role."
+            )
+        if term.name in names:
+            raise InputError(f'"{term.name}" is among the regressors twice. Remove one.')
+        names.add(term.name)
+    return tuple(terms)

@@ -1,0 +1,1 @@
+"""What is shown: tables, agreement with a paper, figures and the HTML report."""

@@ -1,0 +1,1 @@
+"""What to run: studies, grids, random streams and study files."""

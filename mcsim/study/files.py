@@ -1,0 +1,138 @@
+"""Study files, bundled or the user's own."""
+
+import importlib
+import os
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import StrictInt
+
+from mcsim.errors import InputError, unknown
+from mcsim.study.declarations import Declaration, parse
+from mcsim.study.definition import Estimator, Study
+from mcsim.study.overrides import overridden
+from mcsim.study.text import read_text, read_toml
+
+# Modules found beside study files. Each load imports them afresh: they may have been edited, and
+# two studies may each have a module of the same name.
+_imported_beside: set[str] = set()
+
+
+class StudyFile(Declaration):
+    name: str = ""
+    description: str = ""
+    replications: StrictInt = 1000
+    seed: StrictInt = 0
+    generator: dict[str, Any]
+    grid: dict[str, Any] = {}
+    estimators: dict[str, dict[str, Any]]
+    tables: dict[str, Any] = {}
+    figures: dict[str, Any] = {}
+    labels: dict[str, str] = {}
+    paper: dict[str, Any] | None = None
+
+
+def bundled_studies() -> dict[str, Path]:
+    """The study file of each bundled study, by name."""
+    package = Path(__file__).parents[1]
+    # A wheel holds the studies inside the package, and a checkout beside it.
+    folder = package / "experiments"
+    if not folder.is_dir():
+        folder = package.parent / "experiments"
+    return {path.parent.name: path for path in sorted(folder.glob("*/study.toml"))}
+
+
+def load_study(study: str | os.PathLike[str], set: Mapping[str, Any] | None = None) -> Study:
+    """A bundled study by name, or a study file by path. This runs the code that the file names.
+
+    `set` makes the changes that `--set` does.
+
+    >>> load_study("libma2011", set={"n": [100, 300], "libma.penalty": "bic"}).grid["n"]
+    [100, 300]
+    """
+    path = _study_path(study)
+    file = parse(StudyFile, read_toml(path), str(path))
+    while _imported_beside:
+        sys.modules.pop(_imported_beside.pop(), None)
+    generator, arguments = _function_and_settings(file.generator, "[generator]", path)
+    estimators = {}
+    for name, section in file.estimators.items():
+        function, options = _function_and_settings(section, f"[estimators.{name}]", path)
+        where = options.pop("where", {})
+        if not isinstance(where, dict):
+            raise InputError(f"In [estimators.{name}], write where like {{ n = [20, 50] }}.")
+        estimators[name] = Estimator(function, options, where)
+    paper = file.paper
+    if paper is not None and "values" in paper:
+        paper = {**paper, "values": read_text(path.parent / str(paper["values"]))}
+    parts = {
+        **dict(file),
+        "name": file.name or (path.resolve().parent.name if path.stem == "study" else path.stem),
+        "generator": generator,
+        "arguments": arguments,
+        "estimators": estimators,
+        "paper": paper,
+    }
+    return Study(**overridden(parts, set or {}))
+
+
+def _study_path(study: str | os.PathLike[str]) -> Path:
+    path, bundled = Path(study), bundled_studies()
+    if path.is_file():
+        return path
+    if (path / "study.toml").is_file():
+        return path / "study.toml"
+    if str(study) in bundled:
+        return bundled[str(study)]
+    if path.suffix or len(path.parts) > 1:
+        raise InputError(f"There is no study file {path}. Check the path, or see `mcsim list`.")
+    raise unknown("study", study, bundled)
+
+
+def _function_and_settings(
+    section: Mapping[str, Any], place: str, path: Path
+) -> tuple[Callable[..., Any], dict[str, Any]]:
+    settings = dict(section)
+    use = settings.pop("use", None)
+    if not isinstance(use, str) or use.count(":") != 1 or not all(use.split(":")):
+        raise InputError(f'{place} in {path} needs a line like use = "my_module:my_function".')
+    module_name, name = use.split(":")
+    module = _import(module_name, path.resolve().parent, place)
+    if not hasattr(module, name):
+        public = getattr(module, "__all__", [n for n in dir(module) if not n.startswith("_")])
+        raise unknown(f"function in {module_name}:", name, public)
+    return getattr(module, name), settings
+
+
+def _import(name: str, folder: Path, place: str) -> Any:
+    """Import a module, looking beside the study file first."""
+    if sys.path[:1] != [str(folder)] and not name.startswith("mcsim."):
+        sys.path.insert(0, str(folder))
+    importlib.invalidate_caches()
+    before = set(sys.modules)
+    # Cached bytecode is matched by size and whole seconds, so it can hide a quick edit.
+    writes_bytecode, sys.dont_write_bytecode = sys.dont_write_bytecode, not name.startswith("mcsim")
+    try:
+        return importlib.import_module(name)
+    except Exception as error:
+        if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
+            raise InputError(
+                f'{place} uses the module "{name}", which is not installed and not in {folder}. '
+                "Check its spelling, or put it beside the study file."
+            ) from None
+        trace = "".join(traceback.format_exception(error, limit=-2))
+        raise InputError(f'Importing "{name}" for {place} failed:\n{trace}') from None
+    finally:
+        sys.dont_write_bytecode = writes_bytecode
+        for new in set(sys.modules) - before:
+            file = getattr(sys.modules[new], "__file__", None)
+            top = new.partition(".")[0]
+            if top != "mcsim" and file and _is_module_in(Path(file), folder, top):
+                _imported_beside.add(new)
+
+
+def _is_module_in(file: Path, folder: Path, top: str) -> bool:
+    return file == folder / f"{top}.py" or file.is_relative_to(folder / top)

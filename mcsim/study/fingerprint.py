@@ -1,0 +1,193 @@
+"""Recognising a user's function again: digests of its code and of all that it refers to.
+
+Comments, docstrings and line numbers do not count. Installed libraries count by name alone.
+"""
+
+import ast
+import contextlib
+import dis
+import functools
+import hashlib
+import inspect
+import logging
+import site
+import sys
+import sysconfig
+import textwrap
+import types
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_ATOMS = (type(None), bool, int, float, complex, str, bytes, range, slice, Path, type(...))
+
+
+@functools.cache
+def _library_folders() -> tuple[Path, ...]:
+    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
+    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    return tuple(Path(folder).resolve() for folder in folders)
+
+
+def is_users(module_name: str | None) -> bool:
+    """Whether a module is the user's own code, which a worker may not have."""
+    if module_name is None or module_name == "__main__" or module_name not in sys.modules:
+        return True
+    file = getattr(sys.modules[module_name], "__file__", None)
+    if module_name.partition(".")[0] == "mcsim" or not file or not file.endswith(".py"):
+        return False
+    return not any(Path(file).resolve().is_relative_to(folder) for folder in _library_folders())
+
+
+def public_name(function: Any) -> str:
+    module = getattr(function, "__module__", None) or type(function).__module__
+    if module.startswith("mcsim."):  # by its public home, so that moving a file breaks no store
+        module = ".".join(module.split(".")[:2])
+    return f"{module}:{getattr(function, '__qualname__', type(function).__qualname__)}"
+
+
+def digest(text: str | bytes) -> str:
+    data = text.encode(errors="backslashreplace") if isinstance(text, str) else text
+    return hashlib.blake2b(data, digest_size=8).hexdigest()
+
+
+class Fingerprint:
+    """A digest for each named part of `value`, and the user's modules that those parts live in.
+
+    Bytecode is what really runs, and exists in a notebook too, but it differs between versions of
+    Python. With `from_source`, the digests hold across versions instead.
+    """
+
+    def __init__(self, value: Any, *, from_source: bool = False) -> None:
+        self.parts: dict[str, str] = {}
+        self.modules: set[str] = set()
+        self._from_source = from_source
+        self._seen: dict[int, Any] = {}  # holds each object, so that its id is not reused
+        self.parts[""] = digest(self._describe(value))
+
+    def _describe(self, value: Any) -> str:
+        if isinstance(value, (*_ATOMS, np.generic, np.dtype)):
+            return repr(value)
+        if isinstance(value, tuple):
+            self._is_users(type(value))
+            return "(" + ",".join(map(self._describe, value)) + ")"
+        if isinstance(value, set | frozenset):
+            return "{" + ",".join(sorted(map(self._describe, value))) + "}"
+        if isinstance(value, types.ModuleType):
+            return value.__name__
+        if isinstance(value, logging.Logger):
+            return "logger"
+        if id(value) in self._seen:
+            return "seen"
+        self._seen[id(value)] = value
+        return self._describe_object(value)
+
+    def _describe_object(self, value: Any) -> str:
+        if isinstance(value, list):
+            return "[" + ",".join(map(self._describe, value)) + "]"
+        if isinstance(value, Mapping):
+            return self._describe(tuple(value.items()))
+        if isinstance(value, np.ndarray):
+            content = self._describe(value.tolist()) if value.dtype.hasobject else value.tobytes()
+            return f"{value.dtype}{value.shape}{digest(content)}"
+        if type(value).__module__.startswith("pandas") and hasattr(value, "to_csv"):
+            return digest(value.to_csv())
+        if isinstance(value, types.CodeType):
+            return self._describe_code(value)
+        if isinstance(value, types.MethodType):
+            return self._describe((value.__func__, value.__self__))
+        if isinstance(value, functools.partial):
+            return self._describe((value.func, value.args, value.keywords))
+        if isinstance(value, property):
+            return self._describe((value.fget, value.fset))
+        if isinstance(value, types.FunctionType) and is_users(value.__globals__.get("__name__")):
+            self._is_users(value)
+            return self._describe_function(value)
+        if isinstance(value, type) and self._is_users(value):
+            members = {k: v for k, v in vars(value).items() if self._is_member(k, v)}
+            return self._describe((value.__bases__, members))
+        if hasattr(value, "__wrapped__"):  # a cache, a numba function or another decorator
+            return self._describe(value.__wrapped__)
+        if isinstance(value, type) or inspect.isroutine(value) or isinstance(value, np.ufunc):
+            return public_name(value)
+        return self._describe_instance(value)
+
+    def _describe_instance(self, value: Any) -> str:
+        kind = self._describe(type(value))
+        try:
+            reduced = value.__reduce_ex__(4)
+        except Exception:  # open files, locks and the like have no state to compare
+            return kind
+        return kind + self._describe(reduced if isinstance(reduced, str) else reduced[1:3])
+
+    def _describe_function(self, function: types.FunctionType) -> str:
+        code = function.__code__
+        names = sorted({name for inner in _nested(code) for name in inner.co_names})
+        loaded = {
+            step.argval
+            for inner in _nested(code)
+            for step in dis.get_instructions(inner)
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+        }
+        referred = {
+            n: function.__globals__[n] for n in names if n in loaded & {*function.__globals__}
+        }
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True):
+            with contextlib.suppress(ValueError):  # a variable that is not assigned yet
+                referred[name] = cell.cell_contents
+        for name, value in referred.items():
+            self._add_part(name, value, names)
+        body = _source(function) if self._from_source else self._describe_code(code)
+        extras = (function.__defaults__, function.__kwdefaults__, vars(function))
+        return body + self._describe(extras)
+
+    def _add_part(self, name: str, value: Any, attributes: list[str]) -> None:
+        if isinstance(value, types.ModuleType) and is_users(value.__name__):
+            self.modules.add(value.__name__)
+            for attribute in attributes:
+                if attribute in vars(value) and attribute not in name.split("."):
+                    self._add_part(f"{name}.{attribute}", vars(value)[attribute], attributes)
+        elif id(value) not in self._seen and name not in ("__file__", "__name__"):
+            described = self._describe(value)
+            self.parts[name] = digest(self.parts.get(name, "") + described)
+
+    def _describe_code(self, code: types.CodeType) -> str:
+        steps = [
+            (step.opname, step.argval if step.opcode in dis.hasconst else step.argrepr)
+            for step in dis.get_instructions(code)
+            if step.opname != "NOP"
+        ]
+        arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+        return self._describe((arguments, tuple(steps)))
+
+    def _is_users(self, definition: Any) -> bool:
+        module = getattr(definition, "__module__", None)
+        if not is_users(module):
+            return False
+        self.modules.add(module or "__main__")
+        return True
+
+    @staticmethod
+    def _is_member(name: str, value: Any) -> bool:
+        """Leave out what Python and libraries attach to a class, which varies between runs."""
+        return not name.startswith("_") or isinstance(value, types.FunctionType | staticmethod)
+
+
+def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _nested(constant)
+
+
+def _source(function: types.FunctionType) -> str:
+    try:
+        tree = ast.parse(textwrap.dedent(inspect.getsource(function.__code__)))
+    except (OSError, SyntaxError):
+        return sys.version  # without source, no other Python can vouch for this code
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef) and ast.get_docstring(node) is not None:
+            node.body = node.body[1:] or [ast.Pass()]
+    return ast.unparse(tree)

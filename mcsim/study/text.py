@@ -1,0 +1,47 @@
+"""Reading the small text files that describe studies and clusters."""
+
+import codecs
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from mcsim.errors import InputError
+
+# The UTF-32 mark begins with the UTF-16 one, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def unicode_encoding(start: bytes) -> str:
+    """The Unicode encoding that a file's first bytes point to."""
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[0:200:2].count(0), start[1:200:2].count(0)
+    if max(even, odd) > len(start[:200]) // 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def read_text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+        text = raw.decode(unicode_encoding(raw))
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path} is not Unicode text (line {line}). Save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
