@@ -136,7 +136,7 @@ def summary_arrays(manifest: Manifest, estimator: str, cells: dict[Index, CellSu
         add(name, axes, 0)
 
     def place(name: str, index: Index, values: np.ndarray) -> None:
-        target = arrays[name][1][(*index, ...)]
+        target = arrays[name][1][..., None][index]
         # A cell summarised before more variables appeared has fewer of them.
         target.reshape(-1)[: len(values)] = values[: target.size]
 

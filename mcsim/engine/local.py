@@ -74,7 +74,9 @@ def _main_hidden() -> Iterator[None]:
     They have no need of it, as the study's functions are sent by value.
     """
     main = vars(sys.modules["__main__"])
-    hidden = {name: main[name] for name in ("__file__", "__spec__") if name in main}
+    hidden: dict[str, object] = {
+        name: main[name] for name in ("__file__", "__spec__") if name in main
+    }
     main.update(dict.fromkeys(hidden))
     try:
         yield

@@ -21,6 +21,7 @@ class Tasks:
     def __init__(self, client: Client, packed: tuple[str, bytes]) -> None:
         self.threads = 0
         self._client = client
+        self._loop: Any = client.loop
         self._flying: dict[str, Future] = {}
         self._landed: queue.SimpleQueue[tuple[str, Batch, Any]] = queue.SimpleQueue()
         self._isolate_all = False
@@ -49,7 +50,7 @@ class Tasks:
         if self._client.status != "running":
             raise _lost_scheduler()
         self._flying[key] = future = self._client.submit(function, self._job, batch, key=key)
-        self._client.loop.add_callback(self._fetch, future, batch)
+        self._loop.add_callback(self._fetch, future, batch)
 
     async def _fetch(self, future: Future, batch: Batch) -> None:
         """Runs in the client's thread, so that a dead worker never keeps the driver waiting."""

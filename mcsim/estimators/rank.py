@@ -36,11 +36,11 @@ def dependencies(gram: np.ndarray, names: Sequence[str]) -> dict[str, list[str]]
     flags = independent(gram)
     scale = np.sqrt(np.diag(gram))
     found = {}
-    for column in np.flatnonzero(~flags):
+    for column in np.flatnonzero(~flags).tolist():
         basis = np.flatnonzero(flags[:column]) if scale[column] else np.array([], int)
         unit = gram[np.ix_(basis, basis)] / np.outer(scale[basis], scale[basis])
         weights = np.linalg.solve(unit, gram[basis, column] / scale[basis] / (scale[column] or 1))
-        found[names[column]] = [names[i] for i in basis[np.abs(weights) > 1e-5]]
+        found[names[column]] = [names[i] for i in basis[np.abs(weights) > 1e-7]]
     return found
 
 

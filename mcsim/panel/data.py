@@ -110,7 +110,7 @@ class Panel:
             for row, term in zip(values, (*terms, Term(self.outcome)), strict=True):
                 row[: term.lag] = np.nan
                 row[term.lag :] = self._variables[term.variable].T[: max(len(row) - term.lag, 0)]
-            complete = ~np.isnan(values).any(axis=0)
+            complete = np.asarray(~np.isnan(values).any(axis=0))
             values[:, ~complete] = 0.0
             values.flags.writeable = complete.flags.writeable = False
             self._designs[lags] = Design(terms, values, complete)

@@ -32,17 +32,25 @@ class TableSpec(Selection):
     note: str = ""
     rows: Names = []
     columns: Names = []
-    digits: int = Field(3, ge=0, le=15)
+    digits: int = Field(default=3, ge=0, le=15)
     mcse: bool = False
     truth: bool = False
-    replication: int | None = Field(None, ge=0)  # show this replication instead of a statistic
+    replication: int | None = Field(
+        default=None, ge=0
+    )  # show this replication instead of a statistic
+
+
+class FigureSpec(Selection):
+    """One figure."""
+
+    title: str = ""
 
 
 class Paper(Declaration):
     """A paper's printed values, as the text of a tidy CSV file."""
 
     citation: str = ""
-    replications: int = Field(1000, ge=1)
+    replications: int = Field(default=1000, ge=1)
     values: str
 
 

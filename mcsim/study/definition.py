@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from mcsim.errors import InputError, require_count, unknown
-from mcsim.study.declarations import Paper, TableSpec, parse
+from mcsim.study.declarations import FigureSpec, Paper, TableSpec, parse
 from mcsim.study.grid import Cell, as_list, checked_grid, label
 
 # Names that the cube and its tables use for themselves.
@@ -99,6 +99,10 @@ class Study:
             "tables": {
                 str(key): parse(TableSpec, spec, f"table {key}")
                 for key, spec in self.tables.items()
+            },
+            "figures": {
+                str(key): parse(FigureSpec, spec, f"figure {key}")
+                for key, spec in self.figures.items()
             },
             "paper": self.paper and parse(Paper, self.paper, "paper"),
         }

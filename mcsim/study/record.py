@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from mcsim.study.declarations import TableSpec
+from mcsim.study.declarations import FigureSpec, TableSpec
 from mcsim.study.definition import Study, parameters
 from mcsim.study.fingerprint import Fingerprint, digest, public_name
 from mcsim.study.grid import Grid, canonical, plain
@@ -30,7 +30,7 @@ class StudyRecord(BaseModel):
     generator: FunctionRecord
     estimators: dict[str, FunctionRecord]
     tables: dict[str, TableSpec]
-    figures: dict[str, Any]
+    figures: dict[str, FigureSpec]
     labels: dict[str, str]
     citation: str = ""
     paper_replications: int | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Conditions:
             else:
                 instrumented[term.variable] = 2 if term.role == "endogenous" else 1, min(first, 1)
         for variable, (nearest, earliest) in instrumented.items():
-            common = {"earliest": earliest, "collapse": self.collapse}
+            common: dict[str, Any] = {"earliest": earliest, "collapse": self.collapse}
             yield from lagged_levels(
                 variable, differences, nearest=nearest, limit=self.limit, **common
             )

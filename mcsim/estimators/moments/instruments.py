@@ -126,7 +126,7 @@ def build(entries: Iterable[Entry], panel: Panel, complete: np.ndarray) -> Instr
     """Fill in the entries. `complete` is (periods, units), and marks the level equations."""
     entries = list(entries)
     values = np.empty((len(entries), panel.n_units))
-    whole = complete.all(axis=1).tolist()
+    whole = [row.all() for row in complete]
     for row, entry in zip(values, entries, strict=True):
         if entry.variable == CONSTANT:
             row[:] = 1.0

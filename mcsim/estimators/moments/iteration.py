@@ -49,7 +49,10 @@ def fit_models(products: Products, models: np.ndarray, log_prior: np.ndarray, ru
     columns, size = products.means.shape
     rows, pairs = size + columns + TILE, columns * (columns + 1) // 2
     space = _Workspace(
-        *lane_zeros(4, columns),
+        lane_zeros(columns),
+        lane_zeros(columns),
+        lane_zeros(columns),
+        lane_zeros(columns),
         lane_zeros(columns, columns),
         np.zeros(columns, np.int64),
         # An odd row length keeps the rows of a tile in different cache sets.

@@ -29,7 +29,7 @@ from mcsim.study.checks import checked_by
 
 PENALTIES = {"bic": 1.0, "bic_2pi": 2 * math.pi}  # each regressor costs log(N / this)
 _ENUMERATED, _ENUMERATED_ON_REQUEST = 16, 20  # candidates
-_SHORTCUT_BUDGET = 5e-4  # shared equally among the models; few of them use their share
+_NEGLIGIBLE = 1e-6  # of the best model's weight, among 512 models; less among more
 _POOR_MASS = 0.1
 
 
@@ -65,7 +65,7 @@ def libma(
     the log weight −J/2 − (k/2)·penalty + log prior, where J = N·ḡ′S⁻¹ḡ with S not centred, and the
     penalty is log N ("bic") or log(N/2π) ("bic_2pi"). Up to 16 candidates are enumerated, and more
     are sampled by MC3. `shortcut` stops iterating on a model once its remaining changes cannot
-    matter to the average. docs/estimators.md describes each option.
+    matter to the average. docs/libma.md describes each option.
 
     >>> from mcsim.generators import endogenous_panel
     >>> panel = endogenous_panel(np.random.default_rng(1), n=2000).data
@@ -132,7 +132,7 @@ class _Search:
         candidates = (row[design.complete] for row in design.values[:-1][~kept])
         self._prior = model_prior(options["prior"], options["prior_size"], free, candidates)
         self._penalty = math.log(self.problem.products.n_units / PENALTIES[options["penalty"]])
-        negligible = _SHORTCUT_BUDGET / 2.0 ** min(free, 30) if options["shortcut"] else 0.0
+        negligible = _NEGLIGIBLE / 2.0 ** min(max(free - 9, 0), 20) if options["shortcut"] else 0.0
         self._rules = Rules(float(options["tolerance"]), int(options["max_steps"]), negligible)
         self._fits: list[Fits] = []
 
