@@ -15,6 +15,8 @@ _HOMES = {
     "Results": ".results",
     "Panel": ".panel.data",
     "Fit": ".estimators.result",
+    "fit": ".fitting.api",
+    "portfolio": ".portfolio",
     "InputError": ".errors",
     "errors": ".errors",
     "estimators": ".estimators",

@@ -4,6 +4,10 @@ from mcsim.lazy import lazy_names
 
 _HOMES = {
     "libma": ".moments.libma",
+    "gmm": ".moments.gmm",
+    "fls": ".gprior.fls",
+    "ols": ".least_squares",
+    "within": ".least_squares",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)
