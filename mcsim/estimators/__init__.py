@@ -8,6 +8,9 @@ _HOMES = {
     "fls": ".gprior.fls",
     "ols": ".least_squares",
     "within": ".least_squares",
+    "correction": ".autoregression.correction",
+    "correction_posterior": ".autoregression.posterior",
+    "within_bic": ".autoregression.within_bic",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_names(__name__, _HOMES)

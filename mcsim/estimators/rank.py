@@ -34,6 +34,8 @@ def independent(gram: np.ndarray) -> np.ndarray:
 def dependencies(gram: np.ndarray, names: Sequence[str]) -> dict[str, list[str]]:
     """Each redundant column, with the earlier ones that it is made of. A zero one has none."""
     flags = independent(gram)
+    if flags.all():
+        return {}
     scale = np.sqrt(np.diag(gram))
     found = {}
     for column in np.flatnonzero(~flags).tolist():

@@ -1,5 +1,6 @@
 """`--set`: changing a study file's axes, arguments and options without editing it."""
 
+import fnmatch
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -45,15 +46,17 @@ def overridden(parts: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         if name in ("replications", "seed") and name not in grid:
             raise InputError(f"{name} is not an argument of the generator. Use --{name}.")
         if owner:
-            if owner not in estimators:
+            matched = [owner] if owner in estimators else fnmatch.filter(estimators, owner)
+            if not matched:
                 raise unknown("estimator", owner, estimators)
             if len(values) != 1:
                 raise InputError(
                     f"{name} takes one value. To compare settings, add each to the study as an "
                     f"estimator with its own name. To give a list, write {name}=[...]."
                 )
-            options = {**estimators[owner].options, option: values[0]}
-            estimators[owner] = replace(estimators[owner], options=options)
+            for key in matched:
+                options = {**estimators[key].options, option: values[0]}
+                estimators[key] = replace(estimators[key], options=options)
         elif name in grid or len(values) != 1:
             arguments.pop(name, None)
             grid[name] = values

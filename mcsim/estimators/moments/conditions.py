@@ -1,8 +1,8 @@
 """LIBMA's moment conditions: which they are, and whether the data can carry them."""
 
+import functools
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from mcsim.estimators.moments.instruments import (
     Entry,
     Instruments,
     ahn_schmidt,
-    count_moments,
     lagged_change,
     lagged_levels,
 )
@@ -20,8 +19,13 @@ from mcsim.estimators.rank import independent
 from mcsim.panel.data import Panel, Term
 
 
-@dataclass(frozen=True)
-class Conditions:
+class Conditions(NamedTuple):
+    """All that decides the moments. It is the same in every replication of a cell."""
+
+    outcome: str
+    regressors: tuple[Term, ...]
+    time_invariant: tuple[Term, ...]
+    periods: int
     lags: int
     limit: int | None
     collapse: bool
@@ -29,50 +33,59 @@ class Conditions:
     ahn_schmidt: bool
     effects: str
 
-    def entries(self, panel: Panel) -> Iterator[Entry]:
-        """The moments of Chen, Mirestean and Tsangarides (2011), section III."""
-        first = max([self.lags, *(term.lag for term in panel.regressors)])
-        levels, differences = range(first, panel.n_periods), range(first + 1, panel.n_periods)
-        if self.effects != "none":  # first, so that it is never these that are dropped as dependent
-            for t in levels:
-                moment = "constant" if self.effects == "constant" else f"effect of period {t}"
-                yield Entry(moment, CONSTANT, t, t, in_differences=False)
-        # By variable: its nearest valid lag, and its first period. Period 0 belongs to y alone.
-        instrumented = {panel.outcome: (2, 0)} if self.lags else {}
-        for term in panel.regressors:
-            if term.role == "exogenous":
-                yield from self._exogenous(panel, term, levels)
-            else:
-                instrumented[term.variable] = 2 if term.role == "endogenous" else 1, min(first, 1)
-        for variable, (nearest, earliest) in instrumented.items():
-            common: dict[str, Any] = {"earliest": earliest, "collapse": self.collapse}
-            yield from lagged_levels(
-                variable, differences, nearest=nearest, limit=self.limit, **common
-            )
-            yield from lagged_change(variable, levels, lag=nearest - 1, **common)
-        if self.ahn_schmidt and self.lags:
-            yield from ahn_schmidt(panel.outcome, differences)
 
-    def _exogenous(self, panel: Panel, term: Term, levels: range) -> Iterator[Entry]:
-        if is_time_invariant(panel, term):  # its change is zero, so only its level can identify it
-            for t in levels:
-                yield Entry(f"{term.name} (levels)", term.variable, t - term.lag, t, False)
-            return
-        pooled = self.pool_exogenous
-        for t in levels[1:]:
-            source = term.variable, t - term.lag, t
-            yield Entry(term.name if pooled else f"{term.name} (differences)", *source, True)
-            yield Entry(
-                term.name if pooled else f"change in {term.name} (levels)", *source, False, True
-            )
-
-    def count(self, panel: Panel) -> int:
-        return count_moments(self.entries(panel))
+@functools.lru_cache(maxsize=16)
+def moment_entries(conditions: Conditions) -> tuple[Entry, ...]:
+    """The moments of Chen, Mirestean and Tsangarides (2011), section III."""
+    first = max([conditions.lags, *(term.lag for term in conditions.regressors)])
+    levels = range(first, conditions.periods)
+    entries: list[Entry] = []
+    # Effects come first, so that it is never these that are dropped as dependent.
+    for t in levels if conditions.effects != "none" else ():
+        moment = "constant" if conditions.effects == "constant" else f"effect of period {t}"
+        entries.append(Entry(moment, CONSTANT, t, t, in_differences=False))
+    # By variable: its nearest valid lag, and its first period. Period 0 belongs to y alone.
+    instrumented = {conditions.outcome: (2, 0)} if conditions.lags else {}
+    for term in conditions.regressors:
+        if term.role == "exogenous":
+            entries += _exogenous(conditions, term, levels)
+        else:
+            instrumented[term.variable] = 2 if term.role == "endogenous" else 1, min(first, 1)
+    limit, collapse = conditions.limit, conditions.collapse
+    for name, (nearest, earliest) in instrumented.items():
+        entries += lagged_levels(
+            name, levels[1:], nearest=nearest, earliest=earliest, limit=limit, collapse=collapse
+        )
+        entries += lagged_change(
+            name, levels, lag=nearest - 1, earliest=earliest, collapse=collapse
+        )
+    if conditions.ahn_schmidt and conditions.lags:
+        entries += ahn_schmidt(conditions.outcome, levels[1:])
+    return tuple(entries)
 
 
-def is_time_invariant(panel: Panel, term: Term) -> bool:
-    values = panel.variables[term.variable]
-    return not any((np.abs(np.diff(part)) > 0).any() for part in (values[:8], values))
+def _exogenous(conditions: Conditions, term: Term, levels: range) -> Iterator[Entry]:
+    name, variable = term.name, term.variable
+    if term in conditions.time_invariant:  # its change is zero, so only its level can identify it
+        for t in levels:
+            yield Entry(f"{name} (levels)", variable, t - term.lag, t, in_differences=False)
+        return
+    apart = f"{name} (differences)", f"change in {name} (levels)"
+    first, second = (name, name) if conditions.pool_exogenous else apart
+    for t in levels[1:]:
+        yield Entry(first, variable, t - term.lag, t, in_differences=True)
+        yield Entry(second, variable, t - term.lag, t, in_differences=False, change=True)
+
+
+def time_invariant_terms(panel: Panel) -> tuple[Term, ...]:
+    """The exogenous regressors that never change from one period to the next."""
+
+    def varies(values: np.ndarray) -> bool:
+        first, last = values[0, 0], values[0, -1]  # which nearly always settle it
+        return bool(abs(last - first) > 0 or (np.abs(np.diff(values)) > 0).any())
+
+    exogenous = (term for term in panel.regressors if term.role == "exogenous")
+    return tuple(term for term in exogenous if not varies(panel.variables[term.variable]))
 
 
 def usable(

@@ -4,6 +4,7 @@ Kernels written on lanes read like scalar code, and fit eight models at once. LL
 operation into whatever vector instructions the CPU has.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -34,7 +35,7 @@ class _LanesModel(models.PrimitiveModel):
 
 def lane_zeros(*shape: int) -> np.ndarray:
     """Zeros of shape (*shape, WIDTH), aligned as vector loads need."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     memory = np.zeros(size + WIDTH)
     skip = -memory.ctypes.data % _ALIGNMENT // 8
     return memory[skip : skip + size].reshape(*shape, WIDTH)

@@ -18,7 +18,7 @@ from mcsim.errors import (
 from mcsim.estimators.averaging.mc3 import sample_models, uses_mc3
 from mcsim.estimators.averaging.priors import model_prior
 from mcsim.estimators.averaging.space import all_models, average, kept_flags, normalised, ranked
-from mcsim.estimators.moments.conditions import Conditions
+from mcsim.estimators.moments.conditions import Conditions, time_invariant_terms
 from mcsim.estimators.moments.instruments import lag_limit
 from mcsim.estimators.moments.iteration import Fits, Rules, fit_models
 from mcsim.estimators.moments.problem import Problem, prepare
@@ -119,7 +119,7 @@ class _Search:
 
     def __init__(self, panel: Panel, **options: Any) -> None:
         require_panel(panel, "LIBMA")
-        conditions = _conditions(options)
+        conditions = _conditions(panel, options)
         design = panel.design(options["lags"])
         kept = kept_flags(design.names, options["keep"])
         free = int((~kept).sum())
@@ -153,12 +153,16 @@ class _Search:
         return Fits(*map(np.concatenate, zip(*self._fits, strict=True)))
 
 
-def _conditions(options: dict[str, Any]) -> Conditions:
+def _conditions(panel: Panel, options: dict[str, Any]) -> Conditions:
     require_choice("penalty", options["penalty"], PENALTIES)
     require_choice("effects", options["effects"], EFFECTS)
     require_number("tolerance", options["tolerance"], above=0)
     require_count("max_steps", options["max_steps"])
+    require_count("lags", options["lags"], minimum=0)
     for name in ("collapse", "pool_exogenous", "ahn_schmidt", "shortcut"):
         require_flag(name, options[name])
     same = ("lags", "collapse", "pool_exogenous", "ahn_schmidt", "effects")
-    return Conditions(limit=lag_limit(options["instrument_lags"]), **{n: options[n] for n in same})
+    layout = panel.outcome, panel.regressors, time_invariant_terms(panel), panel.n_periods
+    return Conditions(
+        *layout, limit=lag_limit(options["instrument_lags"]), **{n: options[n] for n in same}
+    )

@@ -7,7 +7,7 @@ import numpy as np
 from mcsim.errors import InputError
 from mcsim.estimators.moments.conditions import (
     Conditions,
-    is_time_invariant,
+    moment_entries,
     require_fewer_moments,
     usable,
 )
@@ -48,7 +48,7 @@ def prepare(panel: Panel, conditions: Conditions) -> Problem:
             "differenced equation needs. Use a longer panel, or fewer lags."
         )
     n_units, n_obs = int(complete.any(axis=0).sum()), int(complete.sum())
-    entries = list(conditions.entries(panel))
+    entries = moment_entries(conditions)
     effect_names, effects = effect_columns(conditions.effects, panel, complete)
     names = (*effect_names, *design.names)
     _require_room(count_moments(entries), len(entries), len(names) + 1, n_units, panel)
@@ -66,7 +66,7 @@ def prepare(panel: Panel, conditions: Conditions) -> Problem:
             f"The {len(instruments.names)} instruments do not identify {', '.join(unidentified)}. "
             "Use more periods or instrument lags, or remove regressors."
         )
-    notes = _notes(panel, dropped)
+    notes = _notes(conditions, dropped)
     return Problem(names, len(effect_names), scale, products, n_obs, len(instruments.names), notes)
 
 
@@ -92,13 +92,12 @@ def _require_variation(panel: Panel, conditions: Conditions, gram: np.ndarray, n
             )
 
 
-def _notes(panel: Panel, dropped: list[str]) -> tuple[str, ...]:
+def _notes(conditions: Conditions, dropped: list[str]) -> tuple[str, ...]:
     notes = []
     if dropped:
         shown = "; ".join(dropped[:8]) + "; ..." * (len(dropped) > 8)
         notes.append(f"Dropped {len(dropped)} empty or linearly dependent instrument(s): {shown}.")
-    exogenous = [term for term in panel.regressors if term.role == "exogenous"]
-    if fixed := [term.name for term in exogenous if is_time_invariant(panel, term)]:
+    if fixed := [term.name for term in conditions.time_invariant]:
         notes.append(
             f"Never varying within a unit: {', '.join(fixed)}. These instrument themselves in "
             "levels, which assumes that they are uncorrelated with the unit effects."
