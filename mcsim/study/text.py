@@ -1,7 +1,10 @@
-"""Reading the small text files that describe studies and clusters."""
+"""Reading the text files that describe studies and clusters, and the files that they name."""
 
 import codecs
+import os
 import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -28,12 +31,17 @@ def unicode_encoding(start: bytes) -> str:
     return "utf-8"
 
 
-def read_text(path: Path) -> str:
+def read_bytes(path: Path) -> bytes:
     try:
-        raw = path.read_bytes()
-        text = raw.decode(unicode_encoding(raw))
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def read_text(path: Path) -> str:
+    raw = read_bytes(path)
+    try:
+        text = raw.decode(unicode_encoding(raw))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path} is not Unicode text (line {line}). Save it as UTF-8.") from None
@@ -45,3 +53,23 @@ def read_toml(path: Path) -> dict[str, Any]:
         return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A file's contents. Workers then need no shared disk, and a store notices an edit."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+
+def with_files(
+    function: Callable[..., Any], settings: Mapping[str, Any], folder: Path = Path()
+) -> dict[str, Any]:
+    """`settings`, with each path that `function.files` names read into a `DataFile`."""
+    read = dict(settings)
+    for name in getattr(function, "files", ()):
+        if isinstance(path := read.get(name), str | os.PathLike):
+            path = folder / Path(path).expanduser()
+            read[name] = DataFile(path.name, read_bytes(path))
+    return read
