@@ -1,0 +1,1 @@
+"""FLS: averaging linear regressions under Zellner's g-prior."""
