@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +11,9 @@ import xarray as xr
 from mcsim.cube.reader import Cube
 from mcsim.report import agreement, pivot, status
 from mcsim.report.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Results:
@@ -52,6 +55,15 @@ class Results:
         With `published`, the paper's values stand beside ours.
         """
         return pivot.build_table(self._cube, None if name is None else str(name), spec, published)
+
+    def plot(self, name: str | int | None = None, *, caption: bool = True, **spec: Any) -> "Figure":
+        """A figure that the study declares, or one described by the keys of such a declaration.
+
+        Without `caption`, the title and the notes are left off, as a manuscript sets its own.
+        """
+        from mcsim.report.figures.build import build_figure
+
+        return build_figure(self._cube, None if name is None else str(name), spec, caption)
 
     def compare(self) -> pd.DataFrame:
         """One row for each of the paper's values: printed, ours, mcse, z and whether they agree."""

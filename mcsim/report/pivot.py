@@ -9,29 +9,17 @@ import pandas as pd
 from mcsim.cube.reader import Cube
 from mcsim.errors import InputError, unknown
 from mcsim.report.agreement import with_printed
+from mcsim.report.request import NothingToShowError as NothingToShowError
+from mcsim.report.request import requested, selected
 from mcsim.report.table import Labels, Table
-from mcsim.report.tidy import DIMENSIONS, check_selection, dimensions, display_order, tidy
-from mcsim.study.declarations import TableSpec, parse
-
-
-class NothingToShowError(InputError):
-    """The store has no result for any cell of a table."""
+from mcsim.report.tidy import DIMENSIONS, dimensions, display_order
+from mcsim.study.declarations import TableSpec
 
 
 def build_table(cube: Cube, name: str | None, changes: Mapping[str, Any], published: bool) -> Table:
     """The declared table `name` with `changes` made to it, or a table from `changes` alone."""
-    declared = cube.manifest.study.tables
-    if name is not None and name not in declared:
-        raise unknown("table", name, declared)
-    asked = parse(TableSpec, dict(changes), "the table")
-    check_selection(cube, asked)
-    base = declared[name] if name is not None else TableSpec()
-    update = {key: getattr(asked, key) for key in asked.model_fields_set}
-    spec = base.model_copy(update={**update, "where": {**base.where, **asked.where}})
-    frame = tidy(cube, spec, spec.replication)
-    if frame.empty:
-        what = f"Table {name}" if name else "this selection"
-        raise NothingToShowError(f"{cube.path} has no results for {what} yet. See `mcsim status`.")
+    spec = requested(cube, TableSpec, cube.manifest.study.tables, name, changes)
+    frame = selected(cube, spec, f"Table {name}" if name else "this selection")
     frame["printed"] = with_printed(cube, frame, name) if published else ""
     rows, columns = _placed(cube, spec, frame, lenient=not {"rows", "columns"} & set(changes))
     title = f"Table {name}. {spec.title}".strip() if name else spec.title
@@ -79,7 +67,7 @@ def _laid_out(
     def keys(side: list[str]) -> list[Labels]:
         present = {tuple(entry[name] for name in side) for entry in entries}
         return sorted(
-            present, key=lambda key: [order[n].index(v) for n, v in zip(side, key, strict=True)]
+            present, key=lambda key: [order[n][v] for n, v in zip(side, key, strict=True)]
         )
 
     row_keys, column_keys = keys(rows), keys(columns)

@@ -36,6 +36,9 @@ class Table:
             self.numbers, _index(self.rows, self.row_names), _index(self.columns, self.column_names)
         )
 
+    def _repr_html_(self) -> str:
+        return self.to_frame().to_html()
+
     def __repr__(self) -> str:
         return self.render()
 

@@ -1,16 +1,14 @@
 """A selection from the cube as a long frame, with one row a number and every label as text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from mcsim.cube.reader import Cube
-from mcsim.cube.records import Status
-from mcsim.cube.statistics import STATISTICS
 from mcsim.cube.summaries import statistics_of, summarised_quantities
-from mcsim.errors import unknown
+from mcsim.report.draws import one_replication
 from mcsim.study.declarations import Selection
 from mcsim.study.grid import label
 from mcsim.study.outputs import TRUTH_SUFFIX
@@ -19,26 +17,18 @@ DIMENSIONS = ("estimator", "quantity", "variable", "statistic")
 MEASURES = ("value", "mcse", "valid", "failed", "pending", "truth")
 DRAW = "draw"  # the "statistic" of a single replication
 
+Chosen = dict[str, dict[str, int]]  # by dimension, the position of each label that is selected
+
 
 def dimensions(cube: Cube) -> list[str]:
     return [*cube.manifest.study.grid, *DIMENSIONS]
 
 
-def check_selection(cube: Cube, selection: Selection) -> None:
-    """Refuse names that the store does not know."""
-    contents = cube.manifest.contents
-    chosen = [contents[name] for name in selection.estimator or contents if name in contents]
-    known = {
-        "estimator": list(contents),
-        "quantity": list(dict.fromkeys(q for c in chosen for q in summarised_quantities(c))),
-        "variable": list(dict.fromkeys(v for c in chosen for v in c.variables)),
-        "statistic": list(STATISTICS),
-    }
-    for dimension, valid in known.items():
-        for name in getattr(selection, dimension):
-            if name not in valid:
-                raise unknown(dimension, name, valid)
-    cube.positions(selection.where)
+def fixed_arguments(cube: Cube) -> dict[str, str]:
+    """The labels of the generator's arguments that are not swept."""
+    study = cube.manifest.study
+    arguments = {**study.generator.defaults, **study.generator.settings}
+    return {name: label(value) for name, value in arguments.items() if name not in study.grid}
 
 
 def tidy(cube: Cube, selection: Selection, replication: int | None = None) -> pd.DataFrame:
@@ -47,82 +37,119 @@ def tidy(cube: Cube, selection: Selection, replication: int | None = None) -> pd
     What the store lacks is left out, so that a partial run gives what it has. The columns are the
     `dimensions` and the `MEASURES`. A single number has the variable "".
     """
-    manifest = cube.manifest
-    frames = []
-    for estimator in selection.estimator or manifest.contents:
-        if estimator not in manifest.contents:
-            continue
-        contents = manifest.contents[estimator]
-        stored = summarised_quantities(contents)
-        quantities = [name for name in selection.quantity or stored if name in stored]
+    contents, columns = cube.manifest.contents, [*dimensions(cube), *MEASURES]
+    where = {name: list(map(label, values)) for name, values in selection.where.items()}
+    cells = {
+        axis: _among(where.get(axis, ()), positions)
+        for axis, positions in cube.manifest.positions().items()
+    }
+    at_odds = any(
+        value not in (where.get(n) or [value]) for n, value in fixed_arguments(cube).items()
+    )
+    parts = [
+        part
+        for estimator in dict.fromkeys(selection.estimator or contents)
+        if estimator in contents and not at_odds
+        for part in _parts(cube, estimator, selection, cells, replication)
+    ]
+    if not parts:
+        return pd.DataFrame(columns=columns)
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in columns})
+
+
+def _among(wanted: Sequence[str], offered: Mapping[str, int]) -> dict[str, int]:
+    return {name: offered[name] for name in wanted or offered if name in offered}
+
+
+def _parts(
+    cube: Cube, estimator: str, selection: Selection, cells: Chosen, replication: int | None
+) -> list[dict[str, np.ndarray]]:
+    """The rows of each of an estimator's selected quantities."""
+    contents = cube.manifest.contents[estimator]
+    stored = summarised_quantities(contents)
+    quantities = [name for name in dict.fromkeys(selection.quantity or stored) if name in stored]
+    if not quantities:
+        return []
+    if replication is None:
+        summary = cube.summary(estimator)
+        arrays = {str(name): array.values for name, array in summary.variables.items()}
+        row = {name: position for position, name in enumerate(arrays["statistic"])}
+    else:
+        chosen = {axis: list(positions.values()) for axis, positions in cells.items()}
+        arrays = one_replication(cube, estimator, replication, chosen)
+    column = {name: position for position, name in enumerate(contents.variables)}
+    parts = []
+    for quantity in quantities:
+        statistics, variables = {DRAW: 0}, {"": 0}
         if replication is None:
-            source = cube.summary(estimator)
-        else:
-            source = _one_replication(cube, estimator, replication)
-        source = source.assign_coords(
-            {axis: list(map(label, values)) for axis, values in manifest.study.grid.items()}
-        )
-        for quantity in quantities:
-            wanted = {axis: list(map(label, values)) for axis, values in selection.where.items()}
-            wanted["statistic"] = [DRAW]
-            if replication is None:
-                offered = statistics_of(contents, quantity)
-                wanted["statistic"] = [s for s in selection.statistic or offered if s in offered]
-            if (own := contents.quantities[quantity]) is not None:
-                wanted["variable"] = [name for name in selection.variable or own if name in own]
-            frame = _rows(source, quantity, wanted)
-            frames.append(frame.assign(estimator=estimator, quantity=quantity))
-    columns = [*dimensions(cube), *MEASURES]
-    frames = [frame for frame in frames if len(frame)]
-    return (
-        pd.concat(frames, ignore_index=True)[columns] if frames else pd.DataFrame(columns=columns)
+            offered = {name: row[name] for name in statistics_of(contents, quantity)}
+            statistics = _among(selection.statistic, offered)
+        if (own := contents.quantities[quantity]) is not None:
+            variables = _among(selection.variable, {name: column[name] for name in own})
+        rows = _rows(arrays, quantity, {**cells, "statistic": statistics, "variable": variables})
+        for name, value in (("estimator", estimator), ("quantity", quantity)):
+            rows[name] = np.full(len(rows["value"]), value, object)
+        parts.append(rows)
+    return parts
+
+
+def _rows(arrays: Mapping[str, np.ndarray], quantity: str, chosen: Chosen) -> dict[str, np.ndarray]:
+    axes = len(chosen) - 2
+    is_vector = arrays[quantity].ndim > axes + 1
+    places = np.indices([len(labels) for labels in chosen.values()]).reshape(len(chosen), -1)
+    index = tuple(
+        np.array(list(labels.values()), int)[place]
+        for labels, place in zip(chosen.values(), places, strict=True)
+    )
+
+    def taken(name: str, has_statistic: bool = True, has_variable: bool = is_vector) -> np.ndarray:
+        if name not in arrays:
+            return np.full(places.shape[1], np.nan)
+        at = (*index[:axes], *index[-2:-1] * has_statistic, *index[-1:] * has_variable)
+        return np.broadcast_to(arrays[name][at], places.shape[1])
+
+    value, truth = taken(quantity), quantity + TRUTH_SUFFIX
+    rows = {
+        "value": value,
+        "mcse": taken(f"{quantity}_mcse"),
+        "valid": taken(f"{quantity}_valid") if f"{quantity}_valid" in arrays else ~np.isnan(value),
+        "failed": taken("n_failed", False, False).astype(int),
+        "pending": taken("n_pending", False, False).astype(int),
+        "truth": taken(truth, np.ndim(arrays.get(truth, 0)) == arrays[quantity].ndim),
+    }
+    for (name, labels), place in zip(chosen.items(), places, strict=True):
+        rows[name] = np.array(list(labels), object)[place]
+    kept = (rows["valid"] > 0) | (rows["failed"] > 0)
+    if not is_vector:  # a vector's entry may be absent from a cell, but a number is undefined
+        kept |= taken("n_done", False, False) > 0
+    return {name: values[kept] for name, values in rows.items()}
+
+
+def display_order(cube: Cube, selection: Selection, frame: pd.DataFrame) -> Chosen:
+    """The rank of each dimension's labels: as selected, or else as the study has them."""
+    order = {name: [*getattr(selection, name), *frame[name].unique()] for name in DIMENSIONS}
+    for axis, values in cube.manifest.study.grid.items():
+        order[axis] = list(map(label, selection.where.get(axis) or _in_order(values)))
+    return {
+        name: {text: rank for rank, text in enumerate(dict.fromkeys(labels))}
+        for name, labels in order.items()
+    }
+
+
+def keys_of(frame: pd.DataFrame, names: Sequence[str]) -> list[tuple[str, ...]]:
+    """Each row's labels on the dimensions `names`."""
+    return list(zip(*(frame[n].tolist() for n in names), strict=True)) or [()] * len(frame)
+
+
+def ordered_keys(frame: pd.DataFrame, names: Sequence[str], order: Chosen) -> list[tuple[str, ...]]:
+    return sorted(
+        set(keys_of(frame, names)),
+        key=lambda key: [order[name][text] for name, text in zip(names, key, strict=True)],
     )
 
 
-def _one_replication(cube: Cube, estimator: str, replication: int) -> xr.Dataset:
-    """One replication in the shape of a summary."""
-    draws = cube.replications(estimator, None, {}).reindex(replication=[replication])
-    status = draws["status"].isel(replication=0, drop=True)
-    draws = draws.rename(replication="statistic").assign_coords(statistic=[DRAW])
-    return draws.assign(n_failed=status == Status.FAILED, n_pending=status == Status.PENDING)
-
-
-def _rows(source: xr.Dataset, quantity: str, wanted: dict[str, list[str]]) -> pd.DataFrame:
-    value = source[quantity]
-    chosen = {
-        str(dimension): [name for name in wanted[str(dimension)] if name in value[dimension].values]
-        for dimension in value.dims
-        if dimension in wanted
-    }
-    parts = {
-        "value": value,
-        "mcse": source.get(f"{quantity}_mcse", np.nan),
-        "valid": source.get(f"{quantity}_valid", value.notnull()),
-        "failed": source["n_failed"],
-        "pending": source["n_pending"],
-        "truth": source.get(quantity + TRUTH_SUFFIX, np.nan),
-    }
-    selected = xr.Dataset(parts).sel({d: np.array(names, object) for d, names in chosen.items()})
-    frame = selected.to_dataframe(dim_order=value.dims).reset_index()
-    if "variable" not in frame:
-        frame["variable"] = ""
-    return frame[(frame["valid"] > 0) | (frame["failed"] > 0)]
-
-
-def display_order(cube: Cube, selection: Selection, frame: pd.DataFrame) -> dict[str, list[str]]:
-    """The order of each dimension's labels: as selected, or else as the study has them."""
-    order = {name: list(dict.fromkeys(frame[name])) for name in DIMENSIONS}
-    for name in DIMENSIONS:
-        order[name] = list(dict.fromkeys([*getattr(selection, name), *order[name]]))
-    for axis, values in cube.manifest.study.grid.items():
-        order[axis] = list(map(label, selection.where.get(axis) or _in_order(values)))
-    return order
-
-
-def _in_order(values: Sequence[object]) -> Sequence[object]:
+def _in_order(values: Sequence[Any]) -> Sequence[Any]:
     """Numbers sorted the way that the axis starts, since later runs append theirs at its end."""
     if len(values) < 2 or not {type(value) for value in values} <= {int, float}:
         return values
-    numbers = np.array(values)
-    order = np.argsort(numbers if numbers[0] < numbers[1] else -numbers)
-    return [values[position] for position in order]
+    return sorted(values, reverse=values[0] > values[1])

@@ -1,13 +1,24 @@
-"""What a study declares about its presentation: tables, and the paper to compare with."""
+"""What a study declares about its presentation: tables, figures and a paper to compare with."""
 
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat, ValidationError
 
 from mcsim.errors import InputError, unknown
 from mcsim.study.grid import as_list
 
-Names = Annotated[list[str], BeforeValidator(as_list)]
+
+def _as_names(given: Any) -> list[Any]:
+    """Labels that are numbers, as a vector's may be, can be written without quotes."""
+    return [str(name) if type(name) in (int, float) else name for name in as_list(given)]
+
+
+def _as_numbers(given: Any) -> Any:
+    return given if isinstance(given, dict) else as_list(given)
+
+
+Names = Annotated[list[str], BeforeValidator(_as_names)]
+Numbers = Annotated[list[FiniteFloat], BeforeValidator(_as_numbers)]
 Values = Annotated[list[Any], BeforeValidator(as_list)]
 
 
@@ -25,25 +36,39 @@ class Selection(Declaration):
     where: dict[str, Values] = {}
 
 
-class TableSpec(Selection):
-    """One table. `rows` and `columns` nest grid axes and the four dimensions of a selection."""
+class Display(Selection):
+    """What tables and figures share. `rows` and `columns` nest axes and a selection's parts."""
 
     title: str = ""
     note: str = ""
     rows: Names = []
     columns: Names = []
+    truth: bool = False
+    replication: int | None = Field(default=None, ge=0)  # shown in place of a statistic
+
+
+class TableSpec(Display):
+    """One table."""
+
     digits: int = Field(default=3, ge=0, le=15)
     mcse: bool = False
-    truth: bool = False
-    replication: int | None = Field(
-        default=None, ge=0
-    )  # show this replication instead of a statistic
 
 
-class FigureSpec(Selection):
-    """One figure."""
+class FigureSpec(Display):
+    """One figure. Its `rows` and `columns` are of panels."""
 
-    title: str = ""
+    kind: Literal["line", "heatmap", "density", "box", "agreement"] = "line"
+    x: str = ""
+    y: str = ""  # of a heat map
+    lines: Names = []
+    bands: bool = True
+    marks: Numbers | dict[str, Numbers] = []  # values of x, for all panels or by a panel's label
+    log: Annotated[list[Literal["x", "y"]], BeforeValidator(as_list)] = []
+    share: bool = True
+    x_label: str = ""
+    y_label: str = ""
+    x_limits: tuple[FiniteFloat, FiniteFloat] | None = None
+    y_limits: tuple[FiniteFloat, FiniteFloat] | None = None
 
 
 class Paper(Declaration):

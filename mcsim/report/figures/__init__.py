@@ -1,0 +1,1 @@
+"""Figures of a cube, drawn with matplotlib and no global state."""

@@ -1,0 +1,50 @@
+"""Draws reduced to what a figure needs of them: a density curve, or a box."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.cbook import boxplot_stats
+from scipy.ndimage import gaussian_filter1d
+
+_POINTS = 512
+_FAR = 8  # interquartile ranges from the quartiles, past which a tail is not drawn
+_OUTLIERS_DRAWN = 200
+
+
+def density(draws: np.ndarray, log: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """A binned Gaussian kernel density with Silverman's bandwidth, of log₁₀ of the draws if `log`.
+
+    Draws that are all in [0, 1], or all positive, are taken to be bounded there, and the kernel
+    is reflected at the bound. Draws with one value give one point, of infinite height.
+    """
+    if log:
+        x, height = _density(np.log10(draws[(draws > 0) & (draws < np.inf)]), -np.inf, np.inf)
+        return 10**x, height
+    draws = draws[np.isfinite(draws)]
+    floor = 0 if (draws >= 0).all() else -np.inf
+    return _density(draws, floor, 1 if floor == 0 and (draws <= 1).all() else np.inf)
+
+
+def _density(draws: np.ndarray, floor: float, ceiling: float) -> tuple[np.ndarray, np.ndarray]:
+    if not len(draws):
+        return draws, draws
+    if np.ptp(draws) <= 1e-9 * np.abs(draws).max():
+        return draws[:1], np.array([np.inf])
+    q1, q3 = np.quantile(draws, [0.25, 0.75])
+    spread = q3 - q1 if q3 - q1 > 1e-9 * max(abs(q1), abs(q3)) else 1.34 * draws.std()
+    bandwidth = 0.9 * min(draws.std(), spread / 1.34) * len(draws) ** -0.2
+    low = max(draws.min() - 3 * bandwidth, q1 - _FAR * spread, floor)
+    high = min(draws.max() + 3 * bandwidth, q3 + _FAR * spread, ceiling)
+    counts, edges = np.histogram(draws, _POINTS, (low, high))
+    step = (high - low) / _POINTS
+    height = gaussian_filter1d(counts / (len(draws) * step), bandwidth / step, mode="reflect")
+    return edges[:-1] + step / 2, height
+
+
+def box(draws: np.ndarray) -> dict[str, Any]:
+    """Tukey's box. Many outliers are thinned evenly, keeping the two extremes."""
+    (parts,) = boxplot_stats(draws[np.isfinite(draws)])
+    outliers = np.sort(parts["fliers"])
+    if len(outliers) > _OUTLIERS_DRAWN:
+        outliers = outliers[np.linspace(0, len(outliers) - 1, _OUTLIERS_DRAWN).astype(int)]
+    return {**parts, "fliers": outliers}

@@ -1,0 +1,27 @@
+"""Writing a figure or a report to disk."""
+
+import os
+from pathlib import Path
+
+from mcsim.errors import InputError
+
+
+def write(path: Path, contents: bytes) -> Path:
+    """Write a file whole or not at all, making its folder if need be."""
+    path = path.expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    partial = path.with_name(f".mcsim-{os.getpid()}.partial")
+    try:
+        if path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout
+            path.write_bytes(contents)
+            return path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            partial.write_bytes(contents)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+    return path

@@ -1,0 +1,141 @@
+"""From a request for a table or a figure to its declaration, its numbers and its notes."""
+
+import shlex
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from mcsim.cube.reader import Cube
+from mcsim.cube.statistics import STATISTICS
+from mcsim.cube.summaries import statistics_of, summarised_quantities
+from mcsim.errors import InputError, unknown
+from mcsim.report.labels import settings
+from mcsim.report.tidy import DRAW, dimensions, tidy
+from mcsim.study.declarations import Display, Selection, parse
+
+Spec = TypeVar("Spec", bound=Display)
+_PLACES = ("rows", "columns", "lines", "x", "y")
+
+
+class NothingToShowError(InputError):
+    """The store has no result for any cell of a table or a figure."""
+
+
+def requested(
+    cube: Cube,
+    model: type[Spec],
+    declared: Mapping[str, Spec],
+    name: str | None,
+    changes: Mapping[str, Any],
+) -> Spec:
+    """The declaration `name` with `changes` made to it, or one from `changes` alone."""
+    kind = model.__name__.removesuffix("Spec").lower()
+    if name is not None and name not in declared:
+        raise unknown(kind, name, declared)
+    asked = parse(model, dict(changes), f"the {kind}")
+    base = model() if name is None else declared[name]
+    update = {key: getattr(asked, key) for key in asked.model_fields_set}
+    known = [*dimensions(cube), *["table"] * (changes.get("kind") == "agreement")]
+    moved = placed(asked)
+    for dimension in moved:
+        if dimension not in known:
+            raise unknown("axis", dimension, known)
+    # A dimension leaves its declared place when it is given another, or when the store lacks it.
+    for key in set(_PLACES) & set(model.model_fields) - set(update):
+        stays = [n for n in placed(base, [key]) if n in (*known, "table") and n not in moved]
+        update[key] = stays if isinstance(getattr(base, key), list) else "".join(stays)
+    spec = base.model_copy(update={**update, "where": {**base.where, **asked.where}})
+    for dimension in placed(spec):
+        if placed(spec).count(dimension) > 1:
+            raise InputError(f'"{dimension}" is placed twice in the {kind}. Give it one place.')
+    _check_names(cube, asked, spec)
+    return spec
+
+
+def placed(spec: Display, places: Sequence[str] = _PLACES) -> list[str]:
+    """The dimensions that have been given one of these places."""
+    given = (getattr(spec, key, []) for key in places)
+    return [
+        name for names in given for name in (names if isinstance(names, list) else [names]) if name
+    ]
+
+
+def _check_names(cube: Cube, asked: Selection, spec: Selection) -> None:
+    """Refuse what was asked for and the store does not know. A declaration may outrun a store."""
+    contents = cube.manifest.contents
+    chosen = [contents[name] for name in spec.estimator or contents if name in contents]
+    known = {
+        "estimator": list(contents),
+        "quantity": list(dict.fromkeys(q for c in chosen for q in summarised_quantities(c))),
+        "variable": list(dict.fromkeys(v for c in chosen for v in c.variables)),
+        "statistic": list(STATISTICS),
+    }
+    for dimension, valid in known.items():
+        for name in getattr(asked, dimension) if known["quantity"] or valid else []:
+            if name not in valid:
+                raise unknown(dimension, name, valid)
+    cube.positions(asked.where)
+    offered = {
+        statistic
+        for c in chosen
+        for quantity in spec.quantity or c.quantities
+        if quantity in c.quantities
+        for statistic in statistics_of(c, quantity)
+    }
+    for name in asked.statistic:
+        if offered and name not in offered:
+            needs = "a truth" + " and outputs named like Q_lower and Q_upper" * (name == "coverage")
+            raise InputError(
+                f'The statistic "{name}" needs {needs}, which this selection lacks. '
+                f"Choose from: {', '.join(s for s in STATISTICS if s in offered)}."
+            )
+
+
+def selected(cube: Cube, spec: Display, what: str) -> pd.DataFrame:
+    """The tidy frame of a declaration, which is never empty."""
+    frame = tidy(cube, spec, spec.replication)
+    if frame.empty:
+        raise nothing_to_show(cube, what, spec.replication)
+    return frame
+
+
+def nothing_to_show(cube: Cube, what: str, replication: int | None = None) -> NothingToShowError:
+    most = max((max(c.requested) for c in cube.manifest.contents.values()), default=0)
+    if replication is not None and replication >= most > 0:
+        return NothingToShowError(
+            f"{cube.path} has no replication {replication}. Choose one from 0 to {most - 1}."
+        )
+    return NothingToShowError(
+        f"{cube.path} has no results for {what}. To see what is done, failed and pending: "
+        f"mcsim status {shlex.quote(str(cube.path))}"
+    )
+
+
+def titled(kind: str, name: str | None, title: str) -> str:
+    """A number such as 3 or C5b is written "Table 3", and a word only stands in for a title."""
+    if name is None:
+        return title
+    if any(character.isdigit() for character in name):
+        return f"{kind} {name}. {title}" if title else f"{kind} {name}"
+    return title or f"{kind} {name}"
+
+
+def varying(cube: Cube, frame: pd.DataFrame) -> list[str]:
+    return [name for name in dimensions(cube) if frame[name].nunique() > 1]
+
+
+def basis(cube: Cube, spec: Display, frame: pd.DataFrame, shown: Collection[str]) -> str:
+    """What is held fixed and not `shown` elsewhere, and how many replications there are."""
+    held = {name: frame[name].iloc[0] for name in dimensions(cube) if name not in shown}
+    if held.get("statistic") == DRAW:
+        del held["statistic"]
+    if len(cube.manifest.contents) == 1:
+        held.pop("estimator", None)
+    least, most = int(frame["valid"].min()), int(frame["valid"].max())
+    count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
+    size = f"{count} replication{'s' * (count != '1')}" + " a cell" * bool(cube.manifest.shape)
+    if spec.replication is not None:
+        size = f"one data set (replication {spec.replication})"
+    fixed = settings(held.items(), cube.manifest.study.labels)
+    return f"Shown: {fixed}; {size}." if fixed else f"{size[0].upper()}{size[1:]}."
