@@ -52,6 +52,7 @@ class Fit:
     notes: tuple[str, ...] = ()
     models: Models | None = None
     draws: "xr.Dataset | None" = None
+    outcome: str = ""
 
     def __post_init__(self) -> None:
         estimates = {name: np.array(v, dtype=float) for name, v in self.estimates.items()}
@@ -123,8 +124,16 @@ class Fit:
             "recovered": float(recovered),
         }
 
+    def render(self, format: str = "text") -> str:
+        """The fit as text, json, markdown, latex or csv."""
+        from mcsim.fitting import output
+
+        return output.render({self.method: self}, format)
+
     def __repr__(self) -> str:
-        head = f"{self.method}: {self.n_units:,} units, {self.n_obs:,} observations"
-        return "\n".join(
-            [head, self.to_frame().to_string(float_format="{:.4f}".format), *self.notes]
-        )
+        return self.render()
+
+    def _repr_html_(self) -> str:
+        from mcsim.fitting import output
+
+        return output.html({self.method: self})

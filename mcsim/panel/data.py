@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 ROLES = ("exogenous", "predetermined", "endogenous")
 OUTCOME = "outcome"  # the role of the outcome's own lags
+MAX_NUMBERS = 200_000_000  # units × periods × variables, for data from a user's file
 
 
 class Term(NamedTuple):
@@ -138,6 +139,15 @@ def require_panel(data: object, method: str) -> None:
         raise InputError(
             f"{method} takes a Panel, and got {type(data).__name__}. Build one with mcsim.Panel, "
             "or use mcsim.fit on a data frame."
+        )
+
+
+def require_room(units: int, periods: int, columns: int) -> None:
+    if units * periods * columns > MAX_NUMBERS:
+        raise InputError(
+            f"{units:,} units, {periods:,} periods and {columns:,} variables make "
+            f"{units * periods * columns:,} numbers, counting gaps, and the limit is "
+            f"{MAX_NUMBERS:,}. Check --id and --time, or use fewer periods or regressors."
         )
 
 

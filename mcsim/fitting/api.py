@@ -1,0 +1,177 @@
+"""`fit`: the estimators on a user's own data."""
+
+import contextlib
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import pandas as pd
+
+from mcsim.errors import InputError, require_count, unknown
+from mcsim.estimators.result import Fit
+from mcsim.fitting import methods
+from mcsim.fitting.comparison import Comparison
+from mcsim.fitting.waiting import showing_progress
+from mcsim.panel.columns import counted, listed
+from mcsim.panel.data import OUTCOME, Panel, Term, require_room
+from mcsim.panel.effects import CONSTANT_NAME
+from mcsim.panel.headers import folded
+from mcsim.panel.long import Loaded, read_panel
+from mcsim.panel.request import Data, Notation, Request, Terms, texts
+from mcsim.panel.terms import MAX_REGRESSORS, matches, parse_terms
+
+
+def fit(
+    method: Terms,
+    data: Data,
+    *,
+    y: str,
+    id: str | None = None,
+    time: str | None = None,
+    exog: Terms = (),
+    predetermined: Terms = (),
+    endog: Terms = (),
+    progress: bool = True,
+    **options: Any,
+) -> Any:
+    """Fit "libma", "gmm", "fls", "correction", "ols" or "within" to a data frame or a file.
+
+    The data have one row a unit (`id`) and period (`time`), which default to the levels of a
+    frame's two-level index. Without them they are a cross-section. `exog`, `predetermined` and
+    `endog` list the regressors, with Stata's lags: "w, L.w" or ["L(0/2).k"]. `options` are the
+    flags of `mcsim fit` (see docs/fit.md), and any other option of the method.
+
+    One method gives a `Fit`. A list gives a mapping from method to `Fit`, which prints them side
+    by side.
+
+    >>> import numpy as np
+    >>> from mcsim.generators import endogenous_panel
+    >>> frame = endogenous_panel(np.random.default_rng(1), n=2000).data.to_frame()
+    >>> result = fit("libma", frame, y="y", exog="x*", endog="w1, w2")
+    >>> result.top_models(1)["regressors"].item()
+    ('const', 'y_lag1', 'x1', 'x4', 'x6', 'w2')
+    """
+    names = methods.method_names(method)
+    request = Request(y, id, time, exog, predetermined, endog)
+    _, fits = read_and_fit(names, data, request, options, progress=progress)
+    return fits[names[0]] if isinstance(method, str) and len(names) == 1 else Comparison(fits)
+
+
+def read_and_fit(
+    names: list[str], data: Data, request: Request, options: Mapping[str, Any], *, progress: bool
+) -> tuple[Panel, dict[str, Fit]]:
+    if isinstance(data, pd.DataFrame) and data.index.nlevels == 2 and request.id is None:
+        unit, period = (str(name or f"level_{i}") for i, name in enumerate(data.index.names))
+        data, request = data.rename_axis([unit, period]), replace(request, id=unit, time=period)
+    options = {name: value for name, value in options.items() if value is not None}
+    notation = Notation(
+        **{f.name: options.pop(f.name) for f in fields(Notation) if f.name in options}
+    )
+    lags = options.setdefault("lags", int(request.time is not None))
+    require_count("lags", lags, minimum=0)
+    shares = methods.share_out(names, options)
+    if request.time is None and (lags or set(names) & set(methods.DYNAMIC)):
+        needy = next((name for name in names if name in methods.DYNAMIC), "--lags")
+        raise InputError(f"{needy} needs a panel. Name its columns with --id and --time.")
+
+    loaded = read_panel(data, request, notation)
+    panel = loaded.panel
+    terms = _checked_terms(loaded, lags, options.get("effects"))
+    for share in shares.values():
+        if "keep" in share:
+            share["keep"] = _kept(share["keep"], terms)
+    if len(names) > 1:  # so that the last method's refusal does not follow the first one's search
+        for name in names:
+            with _blamed(name, loaded):
+                methods.check(name, panel, shares[name])
+    fits = {}
+    for name in names:
+        shown = showing_progress(name) if progress else contextlib.nullcontext()
+        with shown, _blamed(name if len(names) > 1 else "", loaded):
+            fits[name] = _with_account(methods.estimate(name, panel, shares[name]), name, loaded)
+    return panel, fits
+
+
+@contextlib.contextmanager
+def _blamed(method: str, loaded: Loaded) -> Iterator[None]:
+    """A refusal often has its cause in how the data were read, so it carries those notes."""
+    try:
+        yield
+    except InputError as error:
+        lines = [f"{method}: {error}" if method else str(error)]
+        raise InputError("\n".join(lines + [f"Note: {note}" for note in loaded.notes])) from None
+
+
+def _checked_terms(loaded: Loaded, lags: int, effects: object) -> list[Term]:
+    """All the regressors, once it is clear that they fit in memory and leave something to fit."""
+    panel = loaded.panel
+    if lags + len(panel.regressors) > MAX_REGRESSORS:
+        raise InputError(f"There are over {MAX_REGRESSORS} regressors, the limit. Use fewer lags.")
+    own = [Term(panel.outcome, OUTCOME, lag) for lag in range(1, lags + 1)]
+    terms = [*own, *panel.regressors]
+    dummies = panel.n_periods if effects == "time" else 0
+    require_room(panel.n_units, panel.n_periods, len(terms) + dummies + 1)
+    reserved = {term.name for term in own} | ({CONSTANT_NAME} if effects != "none" else set())
+    for term in panel.regressors:
+        if term.name in reserved:
+            raise InputError(
+                f'The column "{term.name}" has the name of a term that the fit adds itself. '
+                "Leave it out, or rename it."
+            )
+    longest = max(terms, key=lambda term: term.lag, default=Term(panel.outcome))
+    with _blamed("", loaded):
+        if longest.lag >= panel.n_periods:
+            raise InputError(
+                f"The data have {counted(panel.n_periods, 'period')}, too few for {longest.name}. "
+                "Use fewer lags, or check --id and --time."
+            )
+        if not panel.design(lags).complete.any():
+            raise InputError(
+                "No row has a value for every variable and lag. Use fewer lags, or leave out the "
+                "columns with most missing values."
+            )
+    return terms
+
+
+def _kept(keep: Terms, terms: list[Term]) -> list[str]:
+    known = {name for term in terms for name in (folded(term.variable), folded(term.name))}
+    kept = []
+    for text in texts(keep):
+        for name, lags in parse_terms(text, lambda name: folded(name) in known):
+            for wanted in (Term(name, lag=lag).name for lag in lags):
+                found = [term.name for term in terms if term.name == wanted]
+                found = found or [term.name for term in terms if matches(term.name, wanted)]
+                if not found:
+                    raise InputError(
+                        f"{unknown('term to keep', wanted, (term.name for term in terms))} To add "
+                        "a regressor, list it under --exog, --predetermined or --endog too."
+                    )
+                kept += found
+    return kept
+
+
+def _with_account(result: Fit, method: str, loaded: Loaded) -> Fit:
+    """The fit, saying what became of the rows and units that it did not use."""
+    panel, notes = loaded.panel, [*loaded.notes]
+    short = loaded.n_units - result.n_units if panel.n_periods > 1 else 0
+    if short:
+        notes.append(f"Dropped {counted(short, 'unit')} with too few usable periods.")
+    if lost := loaded.n_rows - loaded.n_incomplete - result.n_obs:
+        notes.append(
+            f"Of {counted(loaded.n_rows, 'row')}, {result.n_obs:,} are observations."
+            + f" Lags, differences and short units take {lost:,}." * (lost > 0)
+        )
+    ignored = [term.name for term in panel.regressors if term.role != "exogenous"]
+    if ignored and method in methods.IGNORING_ROLES:
+        notes.append(f"Treated as exogenous, for lack of instruments: {listed(ignored)}.")
+    account = {
+        "n_rows": loaded.n_rows,
+        "n_rows_incomplete": loaded.n_incomplete,
+        "n_units_dropped": short,
+    }
+    return replace(
+        result,
+        outcome=panel.outcome,
+        diagnostics={**result.diagnostics, **account},
+        notes=(*result.notes, *notes),
+    )
