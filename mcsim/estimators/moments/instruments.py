@@ -96,6 +96,26 @@ class Instruments:
             self.values[entries],
         )
 
+    def by_period(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """P′G_i, without its zeros: the moments that hold each period's level residual, and how.
+
+        P stacks the identity on the differencing matrix. The weights are (moments, units).
+        """
+        rows: dict[int, dict[int, list[tuple[int, bool]]]] = {}
+        entries = zip(
+            *(x.tolist() for x in (self.moment, self.period, self.in_differences)), strict=True
+        )
+        for entry, (moment, period, in_differences) in enumerate(entries):
+            rows.setdefault(period, {}).setdefault(moment, []).append((entry, True))
+            if in_differences:
+                rows.setdefault(period - 1, {}).setdefault(moment, []).append((entry, False))
+        for period, moments in rows.items():
+            weights = np.zeros((len(moments), self.values.shape[1]))
+            for row, parts in zip(weights, moments.values(), strict=True):
+                for entry, added in parts:
+                    (np.add if added else np.subtract)(row, self.values[entry], out=row)
+            yield period, np.array(list(moments)), weights
+
     def on_levels(self, periods: int, units: slice = slice(None)) -> np.ndarray:
         """P′G_i, as (moments, periods, units): each moment's weights on the level residuals."""
         values = self.values[:, units]
