@@ -28,7 +28,23 @@ def discrete(
     return draws.reshape(shape)
 
 
-LAWS: dict[str, Law] = {"gaussian": gaussian, "discrete": discrete}
+def uniform(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    return rng.uniform(-np.sqrt(3), np.sqrt(3), shape)
+
+
+def student5(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Heavy tails: Student's t with 5 degrees of freedom."""
+    return rng.standard_t(5, shape) * np.sqrt(3 / 5)
+
+
+def exponential(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    """Skewed: an exponential variable less its mean."""
+    return rng.standard_exponential(shape) - 1
+
+
+LAWS: dict[str, Law] = {
+    law.__name__: law for law in (gaussian, discrete, uniform, student5, exponential)
+}
 
 
 def error_law(errors: str | Law) -> Law:

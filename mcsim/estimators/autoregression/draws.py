@@ -1,0 +1,40 @@
+"""Summaries of posterior draws, which are (chains, draws, parameters)."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+
+def highest_density(draws: np.ndarray, levels: list[float]) -> np.ndarray:
+    """The shortest interval that holds each share of the draws: (levels, 2, parameters)."""
+    ordered = np.sort(draws.reshape(-1, draws.shape[-1]).T)
+    rows, intervals = np.arange(len(ordered)), []
+    for level in levels:
+        span = math.ceil(level * ordered.shape[1]) - 1
+        start = (ordered[:, span:] - ordered[:, : ordered.shape[1] - span]).argmin(axis=1)
+        intervals.append((ordered[rows, start], ordered[rows, start + span]))
+    return np.array(intervals)
+
+
+def convergence(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each parameter's effective sample size and R-hat, with every chain split in two.
+
+    R-hat² is the pooled variance over the variance within chains. The sample size sums the pooled
+    autocorrelations in pairs, while those stay positive and do not rise (Geyer's rule).
+    """
+    length = draws.shape[1] // 2
+    halves = draws[:, : 2 * length].transpose(2, 0, 1).reshape(draws.shape[2], -1, length)
+    means = halves.mean(axis=2, keepdims=True)
+    size = fft.next_fast_len(2 * length, real=True)
+    spectrum = fft.rfft(halves - means, size)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    autocovariance = fft.irfft(power, size)[:, : length - length % 2] / length
+    within = autocovariance[:, :1] * length / (length - 1)
+    pooled = autocovariance[:, :1] + means.var(axis=1, ddof=1)
+    with np.errstate(divide="ignore", invalid="ignore"):  # chains that never moved
+        correlation = 1 - (within - autocovariance) / pooled
+        r_hat = np.sqrt(pooled / within)[:, 0]
+    correlation[:, 0] = 1.0
+    pairs = np.minimum.accumulate(correlation[:, ::2] + correlation[:, 1::2], axis=1)
+    return halves[0].size / np.maximum(2 * np.maximum(pairs, 0).sum(axis=1) - 1, 0.5), r_hat

@@ -1,0 +1,191 @@
+"""The peaks of ρ's posterior, found in coordinates z that have no edge: π_k = erf(z_k).
+
+The density may rise again towards the stationary region's edge, or have its only peak there
+(Figure 2.2 of the thesis). Times the Jacobian of z it always falls to zero, so a peak in z is an
+ordinary one. A small power of the Jacobian is a barrier, under which the peak is the mode of ρ.
+"""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.errors import DataWarning
+from mcsim.estimators.autoregression.density import (
+    Density,
+    cholesky,
+    least_squares,
+    log_density,
+    residual_squares,
+    solve_lower,
+    solve_upper,
+)
+from mcsim.estimators.autoregression.inlining import inlined
+from mcsim.estimators.autoregression.region import jacobian, to_coefficients, to_partials
+from mcsim.estimators.compiled import kernel
+
+_LOG_ERF_SLOPE = math.log(2 / math.sqrt(math.pi))
+_BARRIER = 1e-5
+_EDGE = 1e-3  # a mode with a partial autocorrelation this close to ±1 is on the edge
+_MOST_STEPS = 200
+
+
+class Peak(NamedTuple):
+    """`curvature` is the lower Cholesky factor of minus the Hessian."""
+
+    z: np.ndarray
+    height: float
+    curvature: np.ndarray
+
+
+def warn_of_edge() -> None:
+    warnings.warn(
+        "The posterior is piled against the edge of the stationary region, so the estimates lean "
+        "on that bound. The data may have a unit root, or too few units or periods for these lags.",
+        DataWarning,
+        stacklevel=3,
+    )
+
+
+def find_mode(density: Density, order: int) -> tuple[np.ndarray, bool]:
+    """The posterior mode of ρ, and whether it is on the edge of the stationary region."""
+    if order == 0:
+        return np.empty(0), False
+    peak = find_peaks(density, order, _BARRIER, 1e-10)[0]
+    rho = np.array([math.erf(z) for z in peak.z])
+    on_edge = bool((np.abs(rho) > 1 - _EDGE).any())
+    to_coefficients(rho)
+    return rho, on_edge
+
+
+@inlined
+def height_at(
+    z: np.ndarray, density: Density, power: float, rho: np.ndarray, scratch: np.ndarray
+) -> float:
+    """The log density plus `power`·log|∂ρ/∂z|. It leaves the point's coefficients in `rho`."""
+    log_jacobian = 0.0
+    for k in range(len(z)):
+        rho[k] = math.erf(z[k])
+        log_jacobian += _LOG_ERF_SLOPE - z[k] * z[k]
+    if len(z) > 1:
+        log_jacobian += math.log(jacobian(rho))
+        to_coefficients(rho)
+    return log_density(rho, density, scratch) + power * log_jacobian
+
+
+@kernel
+def heights_at(points: np.ndarray, density: Density) -> tuple[np.ndarray, np.ndarray]:
+    """The log density of z at each of (points, order), and the coefficients there."""
+    heights, rho = np.empty(len(points)), np.empty(points.shape)
+    scratch = np.empty(len(density.weights))
+    for i in range(len(points)):
+        heights[i] = height_at(points[i], density, 1.0, rho[i], scratch)
+    return heights, rho
+
+
+@kernel
+def find_peaks(density: Density, order: int, power: float, tolerance: float) -> tuple[Peak, Peak]:
+    """The peaks reached from two starts, the higher first. Usually they are the same.
+
+    The density is a product of two factors, and each start is where one is largest: the within
+    estimate for Q, and the corner with every root at 1 for the correction.
+    """
+    within, corner = least_squares(density.root, order), np.empty(order)
+    # Finite differences must be small beside the narrowest that the posterior can be.
+    spacing, variance = 1e-4, residual_squares(within, density.root) / density.df
+    for k in range(order):
+        spacing = min(spacing, 0.02 * math.sqrt(variance) / density.root[k, k])
+    to_partials(within, 0.95)
+    for k in range(order):
+        within[k], corner[k] = _inverse_erf(within[k]), -2.0 if k % 2 else 2.0
+    first = _climb(within, density, power, spacing, tolerance)
+    second = _climb(corner, density, power, spacing, tolerance)
+    return (second, first) if second.height > first.height else (first, second)
+
+
+@kernel
+def _inverse_erf(value: float) -> float:
+    z = 0.0
+    for _ in range(7):
+        z += (value - math.erf(z)) * math.exp(z * z - _LOG_ERF_SLOPE)
+    return z
+
+
+@kernel
+def _climb(z: np.ndarray, density: Density, power: float, spacing: float, tolerance: float) -> Peak:
+    """Newton's method, damped as Levenberg and Marquardt do until a step is short and uphill."""
+    order = len(z)
+    rho, scratch = np.empty(order), np.empty(len(density.weights))
+    slope, trial = np.empty(order), np.empty(order)
+    hessian, curvature = np.empty((order, order)), np.zeros((order, order))
+    height, damping = height_at(z, density, power, rho, scratch), 0.0
+    for _ in range(_MOST_STEPS):
+        _differentiate(z, height, density, power, spacing, rho, scratch, slope, hessian)
+        gain = 0.0
+        while damping < 1e30:
+            if _newton_step(slope, hessian, damping, curvature, trial):
+                for k in range(order):
+                    trial[k] += z[k]
+                gain = height_at(trial, density, power, rho, scratch) - height
+                if gain > -tolerance:
+                    break
+            damping = max(4 * damping, power)
+        if gain > 0:
+            z, trial, height = trial, z, height + gain
+        if not gain > tolerance:
+            break
+        damping = damping / 8 if damping > power else 0.0
+    _newton_step(slope, hessian, power, curvature, trial)
+    while not curvature[order - 1, order - 1] > 0 and damping < 1e30:  # stalled on a saddle
+        damping = max(4 * damping, power)
+        _newton_step(slope, hessian, damping, curvature, trial)
+    return Peak(z, height, curvature)
+
+
+@kernel
+def _newton_step(
+    slope: np.ndarray, hessian: np.ndarray, damping: float, curvature: np.ndarray, step: np.ndarray
+) -> bool:
+    """step ← (damping·I − H)⁻¹·slope. False if the matrix is indefinite or the step is long."""
+    for i in range(len(slope)):
+        step[i] = slope[i]
+        for j in range(i + 1):
+            curvature[i, j] = (damping if i == j else 0.0) - hessian[i, j]
+    if not cholesky(curvature):
+        curvature[len(slope) - 1, len(slope) - 1] = 0.0
+        return False
+    solve_lower(curvature, step)
+    solve_upper(curvature, step)
+    longest = 0.0
+    for value in step:
+        longest = max(longest, abs(value))
+    return longest < 1.0
+
+
+@kernel
+def _differentiate(
+    z: np.ndarray,
+    height: float,
+    density: Density,
+    power: float,
+    spacing: float,
+    rho: np.ndarray,
+    scratch: np.ndarray,
+    slope: np.ndarray,
+    hessian: np.ndarray,
+) -> None:
+    """Central differences. Along e_i + e_j the second difference is H_ii + 2·H_ij + H_jj."""
+    for i in range(len(z)):
+        for j in range(i, -1, -1):
+            at_i, at_j = z[i], z[j]
+            z[i], z[j] = at_i + spacing, at_j + spacing
+            ahead = height_at(z, density, power, rho, scratch)
+            z[i], z[j] = at_i - spacing, at_j - spacing
+            behind = height_at(z, density, power, rho, scratch)
+            z[i], z[j] = at_i, at_j
+            second = (ahead - 2 * height + behind) / spacing**2
+            if i == j:
+                slope[i], hessian[i, i] = (ahead - behind) / (2 * spacing), second
+            else:
+                hessian[i, j] = (second - hessian[i, i] - hessian[j, j]) / 2
