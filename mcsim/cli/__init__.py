@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import mcsim
-from mcsim.cli import stores, studies
+from mcsim.cli import fit, stores, studies
 from mcsim.errors import InputError
 
 app = typer.Typer(
@@ -19,11 +19,14 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("list")(studies.list_studies)
+app.command()(studies.new)
 app.command()(studies.run)
 app.command()(stores.status)
 app.command()(stores.table)
 app.command()(stores.compare)
+app.command()(stores.plot)
 app.command()(studies.replay)
+app.command()(fit.fit)
 
 
 def _print_version(asked: bool) -> None:

@@ -38,6 +38,16 @@ def list_studies() -> None:
         print(f"{name:{max(map(len, studies))}}  {read_toml(path).get('description', '')}")
 
 
+def new(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="A new folder, and the study's name.")],
+) -> None:
+    """Write a small working study to start from."""
+    from mcsim.study.starter import write_starter
+
+    path = write_starter(folder)
+    print(f"Wrote {path} and the functions beside it. Next:\n  mcsim run {shlex.quote(str(path))}")
+
+
 def _study(
     name: str, changes: list[str] | None, only: list[str] | None, seed: int | None
 ) -> "Study":

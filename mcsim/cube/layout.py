@@ -144,17 +144,16 @@ class Layout:
         attributes = manifest.model_dump(mode="json")
         if _opens(self._path):
             self._replace_group(BACKUP_GROUP, attributes)
-            with warnings.catch_warnings(action="ignore"):
-                zarr.open_group(self._path, mode="r+").update_attributes(attributes)
+            zarr.open_group(self._path, mode="r+").update_attributes(attributes)
         else:
             self._replace_group("", attributes)
 
     def commit(self, manifest: Manifest) -> None:
         attributes = manifest.model_dump(mode="json")
         self._replace_group(BACKUP_GROUP, attributes)
-        with warnings.catch_warnings(action="ignore"):  # zarr calls consolidation experimental
-            root = zarr.consolidate_metadata(self._path)
-            root.update_attributes(attributes)
+        # Not `catch_warnings`, which would race with workers that are threads of this process.
+        warnings.filterwarnings("ignore", "Consolidated metadata is|Object at .* is not recognized")
+        zarr.consolidate_metadata(self._path).update_attributes(attributes)
 
     def _group(self, name: str) -> None:
         if name and name not in self._groups:

@@ -92,7 +92,7 @@ class Cube:
         if arrays is None:
             cells = {cell: summarise_cell(blocks, cell) for cell in blocks.cells()}
             if any(cell.damaged for cell in cells.values()):
-                self._warn_of_damage(estimator)
+                self.warn_of_damage(estimator)
             arrays = summary_arrays(self.manifest, estimator, cells)
         return xr.Dataset(arrays, summary_coordinates(self.manifest, estimator))
 
@@ -119,7 +119,7 @@ class Cube:
             for start in blocks.starts(blocks.length):
                 block = blocks.read(cell, start)
                 if block.damaged:
-                    self._warn_of_damage(estimator)
+                    self.warn_of_damage(estimator)
                 for name, (_, target, _) in arrays.items():
                     part = block.status if name == "status" else block.values[name]
                     target[place][start : start + len(part)] = part
@@ -167,7 +167,7 @@ class Cube:
             self._arrays[name] = found
         return self._arrays[name]
 
-    def _warn_of_damage(self, estimator: str) -> None:
+    def warn_of_damage(self, estimator: str) -> None:
         warnings.warn(
             f'{self.path} has damaged or missing chunks of "{estimator}", which count as pending. '
             "Run the study again to recompute them.",

@@ -66,10 +66,7 @@ class Writer:
             for group in (values_group, messages_group, summary_group):
                 folder = self.path / group("")
                 for entry in folder.iterdir() if folder.is_dir() else []:
-                    # Summaries are derived, and are written afresh.
-                    if entry.is_dir() and (
-                        entry.name not in self._kept.contents or group is summary_group
-                    ):
+                    if entry.is_dir() and entry.name not in self._kept.contents:
                         shutil.rmtree(entry)
             if published is not None:
                 self._layout.put(PUBLISHED, ("file",), np.array([published], dtype=object))

@@ -1,12 +1,16 @@
-"""Where a run's workers come from: this machine, a scheduler's address, or the user's client."""
+"""Where a run's workers come from: this machine, a cluster file, a scheduler or a client."""
 
 import os
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from pathlib import Path
 
 from distributed import Client
 
+from mcsim.engine.cluster_files import read_cluster_file, require_command
 from mcsim.engine.local import local_client
+from mcsim.engine.queues import job_options, queue_client
+from mcsim.engine.ssh import ssh_client
 from mcsim.errors import InputError, require_count
 
 MAX_LOCAL_WORKERS = 1024
@@ -27,6 +31,11 @@ def choose_cluster(
         return nullcontext(client)
     if scheduler is not None:
         return _connected(scheduler)
+    if cluster is not None:
+        file = read_cluster_file(Path(cluster))
+        started = ssh_client(file) if file.kind == "ssh" else queue_client(file, job_options(file))
+        require_command(file)
+        return started
     if workers is not None:
         require_count("workers", workers)
         if workers > MAX_LOCAL_WORKERS:

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 
 from mcsim.cube.records import Records, Status
 from mcsim.cube.writer import Writer
@@ -36,14 +36,13 @@ class Driver:
         self._works = False
         self._failing_reported: set[str] = set()
 
-    def run(self, work: Iterable[Batch]) -> None:
+    def run(self, work: Sequence[Batch]) -> None:
         """Run `work` to its end, or until the stop says so."""
         self._backlog.extend(work)
         if not self._backlog.size:
             return
-        self._works |= any(
-            contents.quantities for contents in self._writer.manifest.contents.values()
-        )
+        contents = self._writer.manifest.contents
+        self._works |= any(contents[name].quantities for b in work for name in b.estimators)
         self._progress.expect(self._backlog.size)
         tasks = self._connect()
         try:

@@ -1,8 +1,11 @@
 """The code of a study, packed so that it reaches workers that do not have it."""
 
 import functools
+import io
+import marshal
 import pickle
 import sys
+import types
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -48,6 +51,15 @@ def software() -> str:
     return "mcsim {} on Python {}.{}".format(mcsim.__version__, *sys.version_info)
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(
+            value, types.CodeType
+        ):  # cloudpickle drops the file name that tracebacks need
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
 def pack(job: Job) -> tuple[str, bytes]:
     """Our own pickle, with the user's modules by value: Dask would send only their names."""
     names = Fingerprint(job).modules - cloudpickle.list_registry_pickle_by_value() - {"__main__"}
@@ -55,7 +67,9 @@ def pack(job: Job) -> tuple[str, bytes]:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return software(), cloudpickle.dumps(job)
+        buffer = io.BytesIO()
+        _Pickler(buffer).dump(job)
+        return software(), buffer.getvalue()
     except Exception as error:
         raise InputError(
             f"The study cannot be sent to workers: {error}. Open files, locks and connections "

@@ -16,7 +16,7 @@ from mcsim.cube.records import Status
 def _read(cube: Cube, estimator: str, blocks: Blocks, cell: Index, start: int) -> Block:
     block = blocks.read(cell, start)
     if block.damaged:
-        cube._warn_of_damage(estimator)
+        cube.warn_of_damage(estimator)
     return block
 
 

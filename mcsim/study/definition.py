@@ -10,6 +10,7 @@ from typing import Any
 from mcsim.errors import InputError, require_count, unknown
 from mcsim.study.declarations import FigureSpec, Paper, TableSpec, parse
 from mcsim.study.grid import Cell, as_list, checked_grid, label
+from mcsim.study.text import with_files
 
 # Names that the cube and its tables use for themselves.
 RESERVED_NAMES = frozenset(
@@ -90,7 +91,7 @@ class Study:
         _require_callable_with("the generator", generator, [*arguments, *grid])
         settled = {
             "generator": generator,
-            "arguments": arguments,
+            "arguments": with_files(generator, arguments),
             "grid": grid,
             "estimators": {
                 name: _checked_estimator(name, given, grid)

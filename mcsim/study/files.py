@@ -14,7 +14,7 @@ from mcsim.errors import InputError, unknown
 from mcsim.study.declarations import Declaration, parse
 from mcsim.study.definition import Estimator, Study
 from mcsim.study.overrides import overridden
-from mcsim.study.text import read_text, read_toml
+from mcsim.study.text import read_text, read_toml, with_files
 
 # Modules found beside study files. Each load imports them afresh: they may have been edited, and
 # two studies may each have a module of the same name.
@@ -76,6 +76,7 @@ def load_study(study: str | os.PathLike[str], set: Mapping[str, Any] | None = No
         "estimators": estimators,
         "paper": paper,
     }
+    parts["arguments"] = with_files(generator, arguments, path.parent)
     return Study(**overridden(parts, set or {}))
 
 

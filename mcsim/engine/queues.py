@@ -1,0 +1,84 @@
+"""Workers as jobs of Slurm, PBS or SGE, through dask-jobqueue."""
+
+import inspect
+import logging
+import re
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import dask
+from distributed import Client
+
+from mcsim.engine.cluster_files import QUEUES, ClusterFile
+from mcsim.engine.local import LOOPBACK, SETTINGS
+from mcsim.errors import InputError, unknown
+
+_OURS = {"self", "scheduler", "name", "security", "protocol", "python", "base_class_kwargs"}
+_SCRIPT_LINES = ("job_script_prologue", "job_script_epilogue", "job_extra_directives", "shebang")
+
+
+def cluster_class(file: ClusterFile) -> Any:
+    import dask_jobqueue
+
+    return getattr(dask_jobqueue, QUEUES[file.kind][0])
+
+
+def job_options(file: ClusterFile) -> dict[str, Any]:
+    """The keywords of one job: the file's, with one process a core and dashboards on loopback."""
+    job_class = cluster_class(file).job_cls
+    valid = {
+        key
+        for kind in job_class.__mro__[:-1]
+        for key in inspect.signature(kind.__init__).parameters
+    }
+    for key, value in file.job.items():
+        if key not in valid - _OURS:
+            raise unknown("key in [job]:", key, sorted(valid - _OURS - {"args", "kwargs"}))
+        # Only the keys that are meant as lines of the script may act as such.
+        if (
+            key not in _SCRIPT_LINES
+            and isinstance(value, str)
+            and re.search(r"[\n\r`$;&|<>]", value)
+        ):
+            raise InputError(
+                f"In [job], {key} holds a line break or a shell character, which the job script "
+                "would act on. Remove it. Shell commands go in job_script_prologue."
+            )
+    for key in ("cores", "memory"):
+        if key not in file.job:
+            raise InputError(f'[job] needs {key}, as in cores = 8 and memory = "16GB".')
+    listening = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    listening += ["--host", LOOPBACK] * file.on_loopback
+    return {
+        "job_name": "mcsim",
+        "processes": file.job["cores"],
+        **file.job,
+        "python": shlex.quote(file.python or sys.executable),
+        "worker_extra_args": [*file.job.get("worker_extra_args", []), *listening],
+    }
+
+
+@contextmanager
+def queue_client(file: ClusterFile, options: dict[str, Any]) -> Iterator[Client]:
+    with ExitStack() as stack:
+        stack.enter_context(dask.config.set(SETTINGS))
+        try:
+            cluster = cluster_class(file)(
+                n_workers=file.jobs * options["processes"],
+                security=file.uses_tls or None,
+                protocol="tls://" if file.uses_tls else "tcp://",
+                scheduler_options=file.scheduler_options(),
+                silence_logs=logging.CRITICAL,
+                **options,
+            )
+        except (RuntimeError, ValueError, TypeError, OSError) as error:
+            raise InputError(
+                f"The {file.kind} cluster did not start. Correct the cluster file.\n{error}"
+            ) from None
+        stack.enter_context(cluster)
+        # Unlike a fixed scale, this replaces jobs that expire or are cancelled.
+        cluster.adapt(minimum_jobs=file.jobs, maximum_jobs=file.jobs)
+        yield stack.enter_context(Client(cluster, set_as_default=False))

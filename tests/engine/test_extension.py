@@ -1,0 +1,158 @@
+import json
+
+import numpy as np
+import pytest
+from support import assert_same_cube, draw, groups, jittered, location, mean, snapshot
+
+import mcsim
+from mcsim import Estimator, InputError
+from mcsim.errors import StoreError, StoreWarning
+
+
+def computed(results):
+    """Replications, and the estimators that ran, in the latest run."""
+    latest = json.loads((results.path / "zarr.json").read_text())["attributes"]["runs"][-1]
+    return latest["replications"], set(latest["compute_seconds"]) - {"(generator)"}
+
+
+def test_a_grown_store_equals_a_fresh_one_and_computes_only_what_is_new(run):
+    both = {"mean": mean, "jittered": jittered}
+    run(location(replications=100))
+    assert computed(run(location(replications=1100))) == (2000, {"mean"})
+    assert computed(run(location(replications=50))) == (0, set())
+    assert computed(run(location(replications=1100, estimators=both))) == (2200, {"jittered"})
+    final = location(replications=1100, estimators=both, grid={"n": [2, 5, 20]})
+    grown = run(final)
+    assert computed(grown) == (1100, {"mean", "jittered"})
+    assert_same_cube(grown.path, run(final, "fresh").path)
+
+
+def test_labels_of_any_length_and_outputs_that_appear_late(run):
+    def named(rng, law):
+        return law, rng.normal()
+
+    def fit(data):
+        law, x = data
+        return {"v": {law: x, "both": 1.0}, **({"late": x} if law != "t" else {})}
+
+    def study(*laws):
+        return location(generator=named, grid={"law": list(laws)}, estimators={"fit": fit})
+
+    run(study("t"))
+    grown = run(study("t", "a much longer name"))
+    assert_same_cube(grown.path, run(study("t", "a much longer name"), "fresh").path)
+    valid = grown.summary("fit")["late_valid"].sel(statistic="mean")
+    assert valid.to_series().to_dict() == {"t": 0, "a much longer name": 40}
+    assert computed(run(study("t"))) == (0, set())
+
+
+def test_an_estimator_restricted_to_part_of_the_grid(run):
+    estimators = {"some": Estimator(mean, where={"n": 20}), "none": Estimator(mean, where={"n": 7})}
+    results = run(location(estimators={"mean": mean, **estimators}))
+    status = groups(results.path)["replications/some"]["status"]
+    meaning = dict(zip(status.flag_values, status.flag_meanings.split(), strict=True))
+    assert [meaning[int(code)] for code in status[:, 0]] == ["not_asked", "done"]
+    assert results.cautions() == []
+    widened = location(estimators=dict.fromkeys(["mean", "some", "none"], mean))
+    assert_same_cube(run(widened).path, run(widened, "fresh").path)
+
+
+def shifted(rng, n, shift=0.0):
+    return draw(rng, n, shift + 1)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 2}, "seed = 1, and this run has 2"),
+        ({"arguments": {"shift": 0.5}}, "generator.shift = 0, and this run has 0.5"),
+        ({"grid": {"n": [5], "shift": [0, 1]}}, r"the axes \(n\), and this run has \(n, shift\)"),
+        ({"generator": shifted}, "generator = support:draw, and this run has .*shifted"),
+        ({"estimators": {"mean": jittered}}, "mean = support:mean.*\n.*--recompute mean"),
+    ],
+)
+def test_a_change_is_refused_by_name_and_alters_nothing(run, change, message):
+    store = run(location()).path
+    before = snapshot(store)
+    with pytest.raises(StoreError, match=message):
+        run(location(**change))
+    assert snapshot(store) == before
+
+
+def test_recompute_replaces_one_estimator(run):
+    run(location(estimators={"a": mean, "b": mean}))
+    changed = location(estimators={"a": mean, "b": jittered})
+    results = run(changed, recompute=["b"])
+    assert computed(results) == (80, {"b"})
+    assert_same_cube(results.path, run(changed, "fresh").path)
+
+
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    "array", ["replications/mean/ends/c.1.0.0", "replications/mean/status/c.1.0"]
+)
+@pytest.mark.parametrize("harm", [flip_a_bit, lambda p: p.write_bytes(b""), lambda p: p.unlink()])
+def test_a_damaged_chunk_is_never_summarised_and_is_recomputed(run, array, harm, recwarn):
+    store = run(location()).path
+    harm(store / array)
+    harm(store / "summary/mean/estimate/c.0.0")
+    summary = mcsim.open(store).summary("mean")
+    assert summary["n_pending"].values.tolist() == [0, 40]
+    assert np.isnan(summary["estimate"].sel(n=20)).all()
+    assert "status" in array or recwarn.pop(StoreWarning)
+    assert computed(run(location())) == (40, {"mean"})
+    assert_same_cube(store, run(location(), "fresh").path)
+
+
+@pytest.mark.parametrize(
+    "lost", ["zarr.json", "replications/mean/estimate/zarr.json", "replications/mean/n/c.0"]
+)
+def test_damaged_metadata_loses_no_result(run, lost):
+    store = run(location()).path
+    (store / lost).write_text("{")
+    assert computed(run(location())) == (0, set())
+    assert_same_cube(store, run(location(), "fresh").path)
+
+
+def test_a_newer_format_is_refused(run):
+    root = run(location()).path / "zarr.json"
+    metadata = json.loads(root.read_text())
+    metadata["attributes"]["format_version"] += 1
+    root.write_text(json.dumps(metadata))
+    for use in (lambda: mcsim.open(root.parent), lambda: run(location())):
+        with pytest.raises(StoreError, match="Upgrade to a newer mcsim"):
+            use()
+
+
+def test_until_stops_each_cell_at_its_own_count_however_it_is_run(run, tmp_path):
+    study = location(replications=5000)
+    summary = run(study, until="estimate.mean=0.02").summary("mean")
+    assert (summary["estimate_mcse"].sel(statistic="mean") < 0.02).all()
+    # The error is 1/√(n·R), so the counts needed are 500 and 125.
+    assert summary["n_done"].values.tolist() in ([500, 200], [800, 200])
+    assert (summary["n_pending"] == 0).all()
+    run(location(replications=130), "other")
+    mcsim.run(study, tmp_path / "other", workers=1, until="mean.estimate=0.02")
+    assert_same_cube(tmp_path / "store.zarr", tmp_path / "other")
+
+
+def test_until_names_a_statistic_that_does_not_exist(run):
+    with pytest.raises(InputError, match=r'Did you mean "estimate\.rmse"'):
+        run(location(), until="estimat.rmse=0.1")
+
+
+@pytest.mark.parametrize(
+    ("size", "message"),
+    [
+        ({"grid": {"n": range(10**6), "shift": range(10**6)}}, "1,000,000,000,000 cells"),
+        ({"grid": {"n": range(1, 90_001)}, "replications": 10**8}, "72,000.0 GB"),
+    ],
+)
+def test_a_study_too_large_to_store_is_refused_with_its_size(run, size, message):
+    with pytest.raises(InputError, match=message):
+        run(location(**size))
