@@ -17,7 +17,7 @@ from mcsim.study.grid import cells, describe
 from mcsim.study.outputs import as_outputs
 from mcsim.study.streams import stream, stream_key
 
-SEED = 7  # not a study's, and not that of the data on which the shortcut was designed
+SEED = 8  # not a study's, and not that of the data on which the shortcut was designed
 EACH_CELL = {"libma2011": 28, "libma2014": 6}
 HARD_CELLS = [
     ("libma2011", "libma", {"errors": "gaussian", "n": 200, "alpha": 0.95, "sigma2_v": 0.2}),

@@ -17,8 +17,6 @@ LOOPBACK = "127.0.0.1"
 SETTINGS = {
     # A batch that loses its worker comes straight back to the driver, which looks for the cause.
     "distributed.scheduler.allowed-failures": 0,
-    # A job whose worker is lost is replaced after this long.
-    "distributed.deploy.lost-worker-timeout": "5s",
     # Dask's monitoring of itself would take a few percent of each core.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",

@@ -5,8 +5,10 @@ import logging
 import re
 import shlex
 import sys
+import threading
+import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask
@@ -16,6 +18,7 @@ from mcsim.engine.cluster_files import QUEUES, ClusterFile
 from mcsim.engine.local import LOOPBACK, SETTINGS
 from mcsim.errors import InputError, unknown
 
+_LOST_AFTER = 10.0  # seconds without a worker; a crashed one is back sooner
 _OURS = {"self", "scheduler", "name", "security", "protocol", "python", "base_class_kwargs"}
 _SCRIPT_LINES = ("job_script_prologue", "job_script_epilogue", "job_extra_directives", "shebang")
 
@@ -79,6 +82,29 @@ def queue_client(file: ClusterFile, options: dict[str, Any]) -> Iterator[Client]
                 f"The {file.kind} cluster did not start. Correct the cluster file.\n{error}"
             ) from None
         stack.enter_context(cluster)
-        # Unlike a fixed scale, this replaces jobs that expire or are cancelled.
-        cluster.adapt(minimum_jobs=file.jobs, maximum_jobs=file.jobs)
+        closing = threading.Event()
+        keeper = threading.Thread(
+            target=_replace_lost_jobs, args=(cluster, file.jobs, closing), daemon=True
+        )
+        keeper.start()
+        stack.callback(keeper.join, 30)
+        stack.callback(closing.set)
         yield stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def _replace_lost_jobs(cluster: Any, jobs: int, closing: threading.Event) -> None:
+    """Submit a new job for each whose workers have all gone.
+
+    `cluster.adapt` does this only for jobs of one process.
+    """
+    last_seen: dict[str, float] = {}
+    while not closing.wait(1.0):
+        now, submitted = time.monotonic(), set(cluster.worker_spec)
+        for worker in list(cluster.scheduler_info["workers"].values()):
+            name = str(worker["name"])  # the job's, with a suffix if it has several processes
+            last_seen[name if name in submitted else name.rpartition("-")[0]] = now
+        lost = [job for job in submitted if last_seen.get(job, now) < now - _LOST_AFTER]
+        if lost:
+            with suppress(RuntimeError, OSError):  # such as a queue that is full just now
+                cluster.sync(cluster.scale_down, lost)
+            cluster.scale(jobs=jobs)

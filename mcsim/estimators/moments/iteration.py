@@ -10,9 +10,10 @@ from mcsim.estimators.moments.products import Products
 from mcsim.estimators.moments.step import TILE, inverse_diagonal, minimise, objective, weigh
 
 # The shortcut's allowances for what J may yet do. benchmarks/shortcut.py checks them.
-_LARGEST_FALL = 0.6  # as a share of J
+_LARGEST_FALL = 0.45  # as a share of J
 _SAFETY = 2.0  # times the fall that geometric convergence predicts
 _SLOWEST_RATE = 0.99
+_NEAR = 0.01  # how close θ must be to its limit for that prediction to be trusted
 
 
 class Fits(NamedTuple):
@@ -116,9 +117,11 @@ def _doubt(j: float, j_change: float, move: float, last_move: float) -> float:
     """The log of how much further steps could change a model's weight or θ, in proportion.
 
     If moves go on shrinking at the rate r, all further changes add up to 1/(1 − r) of the last.
+    While θ has far to go, J can rest on a plateau and then drop, so the largest fall is assumed.
     """
     further = 1 / (1 - min(move / last_move, _SLOWEST_RATE))
-    rise = min(_SAFETY * j_change * further, _LARGEST_FALL * j) / 2
+    predicted = _SAFETY * j_change * further if move * further < _NEAR else np.inf
+    rise = min(predicted, _LARGEST_FALL * j) / 2
     return rise if rise > 30 else np.log(np.expm1(rise) + move * further)
 
 
