@@ -54,21 +54,35 @@ def fit(
         str | None, _text("N", "libma, gmm: instrument with the N nearest lags.  [default: all]")
     ] = None,
     collapse: Annotated[
-        bool, Option("--collapse", help="libma, gmm: one instrument a lag, not a lag and period.")
-    ] = False,
+        bool | None,
+        Option("--collapse", help="libma, gmm: one instrument a lag, not a lag and period."),
+    ] = None,
     penalty: Annotated[str | None, _text("bic|bic_2pi", "libma.  [default: bic]")] = None,
-    equations: Annotated[str | None, _text("difference|system", "gmm.")] = None,
-    steps: Annotated[str | None, _text("1|2|iterated", "gmm.")] = None,
+    max_steps: Annotated[
+        int | None, _text("N", "libma: the most GMM steps for a model.  [default: 100]")
+    ] = None,
+    ahn_schmidt: Annotated[
+        bool | None,
+        Option(help="libma: moments that need one error variance over time.  [default: used]"),
+    ] = None,
+    equations: Annotated[str | None, _text("difference|system", "gmm.  [default: system]")] = None,
+    steps: Annotated[str | None, _text("1|2|iterated", "gmm.  [default: 2]")] = None,
     g: Annotated[
         str | None, Option("--g", metavar="bric|uip|NUMBER", help="fls.  [default: bric]")
     ] = None,
-    within: Annotated[bool, Option("--within", help="fls: remove each unit's means.")] = False,
-    eta: Annotated[str | None, _text("NUMBER", "correction: the slopes' prior precision.")] = None,
+    within: Annotated[
+        bool | None, Option("--within", help="fls: remove each unit's means.")
+    ] = None,
+    eta: Annotated[
+        str | None, _text("NUMBER", "correction: the slopes' prior precision.  [default: 1/N]")
+    ] = None,
     prior: Annotated[
         str | None, _text("NAME", "Over models: uniform, binomial, beta-binomial or dilution.")
     ] = None,
     prior_size: Annotated[float | None, _text("K", "The prior's expected model size.")] = None,
-    search: Annotated[str | None, _text("auto|enumerate|mc3", "How to visit the models.")] = None,
+    search: Annotated[
+        str | None, _text("auto|enumerate|mc3", "For correction, also jump or chib.")
+    ] = None,
     draws: Annotated[int | None, _text("N", "The length of a sampled search.")] = None,
     seed: Annotated[int | None, _text("S", "For a sampled search.  [default: 0]")] = None,
     sheet: Annotated[str | None, _text("NAME", "The sheet of a workbook.")] = None,
@@ -83,7 +97,7 @@ def fit(
     ] = None,
 ) -> None:
     """Fit an estimator, or several, to your own data."""
-    options = {name: v for name, v in locals().items() if v is not None and v is not False}
+    options = {name: v for name, v in locals().items() if v is not None}
     for name in ("instrument_lags", "steps", "g", "eta", "period_step"):
         if name in options:
             options[name] = _number_or_word(options[name])

@@ -88,7 +88,8 @@ def read_and_fit(
     for name in names:
         shown = showing_progress(name) if progress else contextlib.nullcontext()
         with shown, _blamed(name if len(names) > 1 else "", loaded):
-            fits[name] = _with_account(methods.estimate(name, panel, shares[name]), name, loaded)
+            result = methods.estimate(name, panel, shares[name])
+        fits[name] = _with_account(result, name, loaded, lags)
     return panel, fits
 
 
@@ -150,12 +151,19 @@ def _kept(keep: Terms, terms: list[Term]) -> list[str]:
     return kept
 
 
-def _with_account(result: Fit, method: str, loaded: Loaded) -> Fit:
+def _with_account(result: Fit, method: str, loaded: Loaded, lags: int) -> Fit:
     """The fit, saying what became of the rows and units that it did not use."""
     panel, notes = loaded.panel, [*loaded.notes]
     short = loaded.n_units - result.n_units if panel.n_periods > 1 else 0
     if short:
-        notes.append(f"Dropped {counted(short, 'unit')} with too few usable periods.")
+        # The shortest are named, since a misspelt id makes a unit of one row.
+        lengths = panel.design(lags).complete.sum(axis=0)
+        count = min(panel.n_units - result.n_units, 3)
+        shortest = [
+            panel.units[i] for i in lengths.argsort(kind="stable")[:count] if lengths[i] < 2
+        ]
+        names = f", such as {listed(shortest)}" if shortest else ""
+        notes.append(f"Dropped {counted(short, 'unit')} with too few usable periods{names}.")
     if lost := loaded.n_rows - loaded.n_incomplete - result.n_obs:
         notes.append(
             f"Of {counted(loaded.n_rows, 'row')}, {result.n_obs:,} are observations."

@@ -1,5 +1,6 @@
 """The methods that `fit` offers, and which of the user's options each one takes."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -57,7 +58,8 @@ def check(method: str, panel: Panel, options: Mapping[str, Any]) -> None:
     """Raise now what the method would raise later."""
     settings = {**_defaults(method), **options}
     settings.pop("seed", None)
-    _function(method).check(panel, **settings)  # type: ignore[attr-defined]
+    with warnings.catch_warnings(action="ignore"):  # the fit itself gives those that apply
+        _function(method).check(panel, **settings)  # type: ignore[attr-defined]
 
 
 def estimate(method: str, panel: Panel, options: Mapping[str, Any]) -> Fit:

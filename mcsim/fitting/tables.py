@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 
+import numpy as np
 from scipy.special import ndtr, stdtr, stdtridf
 
 from mcsim.estimators.result import NORMAL_95, Fit
@@ -13,11 +14,21 @@ from mcsim.report.table import Table
 TOP_MODELS = 5
 _LABELS = {
     "n_instruments": "Instruments",
+    "hansen_j": "Hansen's J",
+    "hansen_df": "J, degrees of freedom",
+    "hansen_p": "J, p-value",
+    "ar1_z": "AR(1) test, z",
+    "ar1_p": "AR(1), p-value",
+    "ar2_z": "AR(2) test, z",
+    "ar2_p": "AR(2), p-value",
+    "n_steps": "Steps",
     "r_squared": "R-squared",
     "search": "Search",
     "n_models": "Models",
     "draws": "Draws",
     "mc3_error": "Largest MC3 error",
+    "sampling_error": "Largest sampling error",
+    "mode_on_edge": "Mode on stationarity's edge",
     "mean_model_size": "Mean model size",
     "top_model_j": "J of the best model",
     "unconverged_mass": "Mass not converged",
@@ -25,9 +36,10 @@ _LABELS = {
 }
 # The notes say these in words, or only JSON has room for them.
 _UNPRINTED = {"n_rows", "n_rows_incomplete", "n_units_dropped"}
-_UNPRINTED |= {"n_unconverged", "n_singular", "mean_steps"}
+_UNPRINTED |= {"n_unconverged", "n_singular", "mean_steps", "n_integrated"}
 _STARS = "* p < 0.10, ** p < 0.05, *** p < 0.01."
 _PLUS = "+ inclusion probability above 0.5."
+_SMALL, _LARGE = 1e-5, 1e7  # estimates beyond these get an exponent
 _MARK = 3  # characters kept after an estimate, so that digits line up
 
 
@@ -39,10 +51,10 @@ def alone(fit: Fit) -> Table:
     averaged = "inclusion_prob" in fit.estimates
     columns = ["Mean", "S.d."] if averaged else ["Estimate", "Std. error"]
     columns += ["Lower 95%", "Upper 95%", *["Inclusion"] * averaged]
-    rows = []
+    rows, decimals = [], _decimals([fit])
     for j, name in enumerate(fit.names):
         coef, *others = (
-            _estimate(fit, j, q) for q in ("coef", "coef_sd", "coef_lower", "coef_upper")
+            _estimate(fit, j, q, decimals) for q in ("coef", "coef_sd", "coef_lower", "coef_upper")
         )
         rows.append([name, coef + _mark(fit, j), *others, *_inclusion(fit, j)])
     for label, (value,) in _statistics([fit]):
@@ -58,7 +70,7 @@ def side_by_side(fits: Sequence[Fit]) -> Table:
     def row(label: str, parts: Iterable[list[str]]) -> list[str]:
         return [label, *(c for p, n in zip(parts, widths, strict=True) for c in [*p, "", ""][:n])]
 
-    rows = []
+    rows, decimals = [], _decimals(fits)
     names = dict.fromkeys(name for fit in fits for name in fit.names)
     for name in sorted(names, key=lambda name: name == CONSTANT_NAME):
         upper: list[list[str]] = [[] for _ in fits]
@@ -66,22 +78,30 @@ def side_by_side(fits: Sequence[Fit]) -> Table:
         for i, fit in enumerate(fits):
             if name in fit.names:
                 j = fit.names.index(name)
-                upper[i] = [_estimate(fit, j, "coef") + _mark(fit, j), *_inclusion(fit, j)]
-                lower[i] = [f"({_estimate(fit, j, 'coef_sd')})" + " " * (_MARK - 1)]
+                upper[i] = [
+                    _estimate(fit, j, "coef", decimals) + _mark(fit, j),
+                    *_inclusion(fit, j),
+                ]
+                lower[i] = [f"({_estimate(fit, j, 'coef_sd', decimals)})" + " " * (_MARK - 1)]
         rows += [row(name, upper), row("", lower)]
     rows += [row(label, ([value] for value in values)) for label, values in _statistics(fits)]
-    columns = [c for fit, n in zip(fits, widths, strict=True) for c in (fit.method, "Incl.")[:n]]
+    columns = row("", ([_heading(fit), "Incl."] for fit in fits))[1:]
     legend = ["Standard errors, or posterior standard deviations, are in parentheses."]
-    legend += [_STARS] * (1 in widths) + [_PLUS] * (2 in widths)
+    legend += [" ".join([_STARS] * (1 in widths) + [_PLUS] * (2 in widths))]
+    legend += [fit.method.replace(",", ":", 1) + "." for fit in fits if "," in fit.method]
     title = "Estimates" + f" for {fits[0].outcome}" * bool(fits[0].outcome)
-    return _table(title, columns, rows, [" ".join(legend), *merged_notes(fits)])
+    return _table(title, columns, rows, [*legend, *merged_notes(fits)])
+
+
+def _heading(fit: Fit) -> str:
+    return fit.method.partition(",")[0]
 
 
 def merged_notes(fits: Sequence[Fit]) -> list[str]:
     """Each note once, naming its methods unless it holds for all."""
     notes = []
     for note in dict.fromkeys(note for fit in fits for note in fit.notes):
-        owners = [fit.method for fit in fits if note in fit.notes]
+        owners = [_heading(fit) for fit in fits if note in fit.notes]
         notes.append(note if len(owners) == len(fits) else f"{', '.join(owners)}: {note}")
     return notes
 
@@ -125,13 +145,21 @@ def _table(title: str, columns: list[str], rows: list[list[str]], notes: list[st
     )
 
 
-def _estimate(fit: Fit, j: int, quantity: str) -> str:
-    """Four decimals, unless that would hide the estimate or swamp the table."""
-    value = fit.estimates[quantity][j]
-    size = max(abs(fit.estimates["coef"][j]), fit.estimates["coef_sd"][j])
+def _sizes(fit: Fit) -> np.ndarray:
+    return np.fmax(np.abs(fit.estimates["coef"]), fit.estimates["coef_sd"])
+
+
+def _decimals(fits: Sequence[Fit]) -> int:
+    """Four, or up to six where an estimate would otherwise have under two digits."""
+    sizes = [size for fit in fits for size in _sizes(fit) if _SMALL <= size < _LARGE]
+    return max([4, *(1 - math.floor(math.log10(size)) for size in sizes)])
+
+
+def _estimate(fit: Fit, j: int, quantity: str, decimals: int) -> str:
+    value, size = fit.estimates[quantity][j], _sizes(fit)[j]
     if math.isnan(value):
         return "n/a"
-    return f"{value:.2e}" if 0 < size < 1e-3 or size >= 1e7 else f"{value:.4f}"
+    return f"{value:.2e}" if 0 < size < _SMALL or size >= _LARGE else f"{value:.{decimals}f}"
 
 
 def _inclusion(fit: Fit, j: int) -> list[str]:

@@ -2,8 +2,8 @@
 
 import contextlib
 import sys
-import time
 from collections.abc import Iterator
+from time import monotonic
 
 from mcsim.engine.progress import clock
 from mcsim.estimators.averaging.progress import listener
@@ -15,13 +15,13 @@ _TERMINAL_GAP, _LOG_GAP = 0.25, 15.0  # and between reports
 @contextlib.contextmanager
 def showing_progress(name: str) -> Iterator[None]:
     terminal = sys.stderr.isatty()
-    started = time.monotonic()
+    started = monotonic()
     due, widest = started + _QUIET, 0
     first: tuple[float, float] | None = None  # the pace is measured from here, after compiling
 
     def show(share: float) -> None:
         nonlocal due, widest, first
-        now = time.monotonic()
+        now = monotonic()
         since, share_then = first = first or (now, share)
         if now < due or not share_then < share < 1:
             return

@@ -78,6 +78,10 @@ def fitted_panel(
     for name, table in {"options": options, "coef": coef}.items():
         if not isinstance(table, Mapping | None):
             raise InputError(f"{name} is {table!r}. Use a table of names and values.")
+    if "lags" in (options or {}):
+        raise InputError(
+            "lags is among the options. Set it beside them, since the truth has it too."
+        )
     settings = {"lags": lags, **(options or {})}
     model = _remembered(data, Request(y, id, time, exog), method, settings, dict(coef or {}))
     panel = model.panel

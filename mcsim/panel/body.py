@@ -14,7 +14,7 @@ from mcsim.panel.numbers import is_number
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 _BLOCK = 5000  # rows held as Python objects at once
-_REMARK = re.compile(r"#\s|\*|(sources?|notes?)\b|((grand )?totals?|sum|mean|average):?$", re.I)
+_REMARK = re.compile(r"#\s|\*|(sources?|notes?) ?:|((grand )?totals?|sum|mean|average):?$", re.I)
 
 
 def read_body(

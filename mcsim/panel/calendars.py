@@ -2,10 +2,10 @@
 
 import contextlib
 import datetime as dt
-import functools
 import itertools
 import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
 from mcsim.errors import InputError
@@ -52,7 +52,7 @@ _CLOCK = re.compile(r"[T ]\d\d?:\d\d(:\d\d(\.\d+)?)? ?([AP]M|Z|UTC|[-+]\d\d:?\d\
 def read_calendar(labels: Sequence[str], name: str, date_format: str | None) -> Calendar:
     """Read distinct labels by the first notation that all of them follow."""
     if date_format is not None:
-        return _from_dates(_all(labels, lambda label: _date(label, date_format)))
+        return _from_dates(_all_dates(labels, date_format))
     furthest = 0
     for notation in (_spans, _parts_of_years, _dates, _whole_numbers, _fractions, _numbered):
         try:
@@ -77,8 +77,15 @@ def _whole_numbers(labels: Sequence[str]) -> Calendar:
     with contextlib.suppress(UnreadableError):  # years that a spreadsheet wrote as 1,977
         found = _all(labels, re.compile(r"([12])[,. '\xa0\u202f](\d{3})").fullmatch)
         return Calendar([int(match[1] + match[2]) for match in found], "", int)
-    found = _all(labels, re.compile(r"([-+]?\d{1,18})([.,]0*)?").fullmatch)
-    return Calendar([int(match[1]) for match in found], "", int)
+    return Calendar(_all(labels, _whole_number), "", int)
+
+
+def _whole_number(label: str) -> int | None:
+    if re.fullmatch(r"[-+]?\d+([.,]\d*)?(e[-+]?\d\d?)?", label, re.I):
+        number = Decimal(label.replace(",", "."))
+        if abs(number) < 10**18 and number == int(number):
+            return int(number)
+    return None
 
 
 def _fractions(labels: Sequence[str]) -> Calendar:
@@ -143,6 +150,17 @@ def _date(label: str, date_format: str) -> dt.date | None:
     return None
 
 
+def _all_dates(labels: Sequence[str], date_format: str) -> list[dt.date]:
+    """Years of two digits get the centuries that keep them closest: 60 is before 70."""
+    dates = _all(labels, lambda label: _date(label, date_format))
+    if "%y" not in date_format:
+        return dates
+    years = sorted({date.year for date in dates})
+    last, _ = max(itertools.pairwise([*years, years[0] + 100]), key=lambda pair: pair[1] - pair[0])
+    century = dt.timedelta(days=36525)  # exact from March 1900
+    return [date - century if date.year > last else date for date in dates]
+
+
 def _dates(labels: Sequence[str]) -> Calendar:
     spaced = [re.sub(r"[-/., ]+", " ", _CLOCK.sub("", label)) for label in labels]
     readings, furthest = {}, 0
@@ -150,7 +168,7 @@ def _dates(labels: Sequence[str]) -> Calendar:
         if date_format == "%Y%m%d" and not all(len(label) == 8 for label in spaced):
             continue  # strptime would take 1977 for 197-7
         try:
-            readings[date_format] = _all(spaced, functools.partial(_date, date_format=date_format))
+            readings[date_format] = _all_dates(spaced, date_format)
         except UnreadableError as error:
             furthest = max(furthest, error.args[0])
     if not readings:

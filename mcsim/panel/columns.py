@@ -51,7 +51,9 @@ def shown(cell: object) -> str:
 
 
 def listed(items: Sequence[object], most: int = 6) -> str:
-    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+    return ", ".join(map(str, items[:most])) + f" and {len(items) - most:,} more" * (
+        len(items) > most
+    )
 
 
 def counted(count: int, noun: str) -> str:

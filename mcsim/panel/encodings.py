@@ -26,13 +26,13 @@ def choose_encoding(
         raise InputError(f'Unknown encoding "{given}". Use one like utf-8 or cp1252.') from None
     if _decodes(raw, encoding):
         return ("utf-8-sig" if codecs.lookup(encoding).name == "utf-8" else encoding), ()
-    if given or encoding != "utf-8":
-        raise InputError(
-            f"{origin} is not valid {encoding} text. Save it again as UTF-8, or name its encoding "
-            "with --encoding."
-        )
     pages = sorted(_CODE_PAGES, key=lambda page: -_names_found(raw[:_BLOCK], page, names))
     best = _names_found(raw[:_BLOCK], pages[0], names)
+    if given or encoding != "utf-8" or _names_found(raw[:_BLOCK], "utf-8", names) > best:
+        raise InputError(
+            f"{origin} has bytes that are not {encoding} text. Save it again as UTF-8, or name "
+            "its encoding with --encoding."
+        )
     # Without such evidence, only a page of one byte a letter is sure to keep labels apart.
     page = pages[0] if _decodes(raw, pages[0]) else "latin-1"
     doubt = "" if best and page == pages[0] else " If labels look wrong, use --encoding."

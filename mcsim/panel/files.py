@@ -120,7 +120,9 @@ def _open_workbook(
     with _reading(origin), pd.ExcelFile(io.BytesIO(raw), engine=engine) as book:
 
         def rows_of(title: str, most: int | None = None) -> list[list[object]]:
-            cells = book.parse(title, header=None, dtype=object, na_filter=False, nrows=most)
+            cells = pd.read_excel(
+                book, title, header=None, dtype=object, na_filter=False, nrows=most
+            )
             return cells.where(cells.notna(), "#N/A").to_numpy().tolist()  # Excel's errors
 
         titles = [t for t in book.sheet_names if sheet is None or folded(t) == folded(sheet)]

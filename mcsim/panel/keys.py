@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from mcsim.errors import InputError
 from mcsim.panel.columns import shown
 from mcsim.panel.headers import tidy
 from mcsim.panel.numbers import BLANKS, MISSING, is_number
+
+_DECORATION = re.compile(r"^0+(?=\d)|(?<=\d)\.0+$|[ .,'‘’\"“”-](?!\d)")
 
 
 class Key(NamedTuple):
@@ -31,7 +34,8 @@ def read_key(name: str, cells: np.ndarray) -> Key:
     )
     labels = [_label(cell) for cell in distinct.tolist()]
     # Among words, NA is Namibia and Nan a province. Among numbers, they are missing.
-    numeric = all(label.lower() in MISSING or is_number(label) for label in labels)
+    others = [label for label in labels if label.lower() not in MISSING]
+    numeric = others and all(map(is_number, others))
     blanks = MISSING if numeric else BLANKS
     labels = ["" if label.lower() in blanks else label for label in labels]
     merged, distinct = pd.factorize(np.array(labels, object))
@@ -59,9 +63,16 @@ def subset(key: Key, rows: np.ndarray) -> Key:
     return Key(key.name, renumbered[codes], [key.labels[code] for code in used])
 
 
+def _plain(label: str) -> str:
+    """Without letter case, accents, padding zeros, or punctuation between words."""
+    if not label.isascii():
+        label = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", label))
+    return _DECORATION.sub("", label.casefold().replace("–", "-"))
+
+
 def require_one_spelling(unit: Key, periods: np.ndarray, origin: str) -> None:
     """Refuse "USA" beside "usa", or 7 beside 007, unless a shared period shows they are two."""
-    plain = [re.sub(r"^0+(?=\d)|(?<=\d)\.0+$", "", label.casefold()) for label in unit.labels]
+    plain = [_plain(label) for label in unit.labels]
     merged, distinct = pd.factorize(np.array(plain, object))
     if len(distinct) == len(plain):
         return

@@ -17,7 +17,7 @@ BLANKS = frozenset({"", ".", "..", "...", "#n/a", "#na", "n/a", "n.a.", "<na>"})
 MISSING = BLANKS | {"na", "nan", "null"} | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _OTHER = {".": ",", ",": "."}
-_SPELLINGS = str.maketrans("−–\xa0\u202f\u2009’", "--   '")
+_SPELLINGS = str.maketrans("−–－．，\xa0\u202f\u2009’", "---.,   '")
 _BLOCK = 4096
 
 
@@ -157,7 +157,7 @@ def _fault(
         return InputError(
             f'{place}, but its decimal mark is "{mark}"{others}. Write all its numbers in one way.'
         )
-    return InputError(
-        f"{place}, which is not a finite number{others}. Correct it, or if it marks a missing "
-        f"value, add --missing {shown(cell)}."
-    )
+    remedy = f"Correct it, or if it marks a missing value, add --missing {shown(cell)}."
+    if re.search(r"\d", cell):
+        remedy = "Write it as a plain number, such as -1.5, without units or other signs."
+    return InputError(f"{place}, which is not a finite number{others}. {remedy}")

@@ -51,6 +51,16 @@ def timeline(
         return Timeline(np.searchsorted(distinct, counts), seen, [note])
     longest = int(np.gcd.reduce(np.diff(distinct))) or 1
     if step is None:
+        if (
+            len(seen) > 1
+            and distinct[0] == 0
+            and distinct[-1] + longest == 100
+            and np.diff(distinct).max() > 50
+        ):
+            raise InputError(
+                f'"{name}" looks like years of two digits that pass the end of a century. Write '
+                f"them in full, or use --period-step {longest} if 0 really comes first."
+            )
         _require_usual(longest, counts, units, calendar, name)
     elif len(distinct) > 1 and longest % int(step):
         raise InputError(

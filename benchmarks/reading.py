@@ -1,0 +1,53 @@
+"""CPU time and peak memory of reading a panel from CSV, as the file grows.
+
+python benchmarks/reading.py
+"""
+
+import tempfile
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import seconds
+
+from mcsim.panel.long import read_panel
+from mcsim.panel.request import Notation, Request
+
+PERIODS = 10
+REQUEST = Request("y", "firm", "year", exog="a, b, c")
+
+
+def write(path, rows, **dialect):
+    rng = np.random.default_rng(1)
+    keys = {"firm": [f"F{i // PERIODS}" for i in range(rows)], "year": np.arange(rows) % PERIODS}
+    frame = pd.DataFrame(keys | {name: rng.normal(size=rows).round(6) for name in "yabc"})
+    frame.sample(frac=1, random_state=1).to_csv(path, index=False, **dialect)
+
+
+def peak_bytes(path):
+    tracemalloc.start()
+    read_panel(path, REQUEST, Notation())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def main():
+    print("rows       dialect          file MB  CPU s  µs a row  peak MB  peak/file")
+    cases = [(10**5, "plain", {}), (10**6, "plain", {})]
+    cases.append((10**5, "decimal commas", {"sep": ";", "decimal": ","}))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "panel.csv"
+        for rows, name, dialect in cases:
+            write(path, rows, **dialect)
+            time = seconds(read_panel, path, REQUEST, Notation())
+            size, peak = path.stat().st_size, peak_bytes(path)
+            print(
+                f"{rows:<10,} {name:<16} {size / 1e6:7.1f} {time:6.2f} {1e6 * time / rows:9.1f} "
+                f"{peak / 1e6:8.0f} {peak / size:10.1f}"
+            )
+
+
+if __name__ == "__main__":
+    main()
