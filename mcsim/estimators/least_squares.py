@@ -7,7 +7,7 @@ from scipy.special import stdtrit
 
 from mcsim.errors import InputError
 from mcsim.estimators.rank import require_full_rank
-from mcsim.estimators.regression import Regression, regression
+from mcsim.estimators.regression import Regression, regression, require_clusters
 from mcsim.estimators.result import Fit
 from mcsim.panel.data import Panel, require_panel
 from mcsim.panel.effects import CONSTANT_NAME
@@ -64,8 +64,7 @@ def _least_squares(method: str, data: Regression, cluster_freedom: int) -> Fit:
             f"{n_obs:,} observations are too few for {len(names):,} regressors and "
             f"{n_obs - data.freedom:,} effect(s). Use more data or fewer regressors."
         )
-    if n_units < 2:
-        raise InputError("Errors are clustered by unit, and there is only one. Use more units.")
+    require_clusters(n_units)
     require_full_rank(data.gram[:-1, :-1], names)
     scale = np.sqrt(np.diag(data.gram)[:-1])
     inverse = np.linalg.inv(data.gram[:-1, :-1] / np.outer(scale, scale)) / np.outer(scale, scale)

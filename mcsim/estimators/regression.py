@@ -80,6 +80,11 @@ def require_regressors(count: int) -> None:
         )
 
 
+def require_clusters(n_units: int) -> None:
+    if n_units < 2:
+        raise InputError("Errors are clustered by unit, and there is only one. Use more units.")
+
+
 def sums_of_squares(values: np.ndarray) -> np.ndarray:
     return np.einsum("jtn,jtn->j", values, values)
 
@@ -90,8 +95,8 @@ def require_within_variation(names: Sequence[str], left: np.ndarray, before: np.
 
 
 def _require_left(names: Sequence[str], left: np.ndarray, before: np.ndarray, fault: str) -> None:
-    gone = np.flatnonzero(left <= _ROUNDING * before)
-    if not len(gone):
+    gone = np.flatnonzero(left <= _ROUNDING * before).tolist()
+    if not gone:
         return
     faults = "; ".join(f'"{names[column]}" {fault}' for column in gone)
     remedy = "Remove it." if len(gone) == 1 else "Remove them."

@@ -24,6 +24,7 @@ from mcsim.estimators.rank import TOLERANCE
 # The rows of `sums`, which has a column for the intercept and each regressor. All are over the
 # models that hold it: their weight, its weighted mean, and weight times variance and P(β > 0).
 WEIGHT, MEAN, VARIANCE, POSITIVE = range(4)
+_PERFECT = 1e-14  # a smaller 1 − R² is rounding, which must not choose among perfect fits
 _MOST_WEAR = 1e4  # Σ 1/pivot over sweeps, about the factor by which rounding errors have grown
 
 
@@ -43,7 +44,7 @@ class Problem(NamedTuple):
 @kernel
 def _spread(problem: Problem, rss: float) -> float:
     """S = TSS − g/(1 + g)·ESS, written so that nothing cancels. TSS is 1."""
-    return problem.null_share + problem.shrinkage * max(rss, 0.0)
+    return problem.null_share + problem.shrinkage * max(rss, _PERFECT)
 
 
 @kernel

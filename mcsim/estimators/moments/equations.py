@@ -1,5 +1,6 @@
 """The equations and instruments of difference and system GMM, as plm and xtabond2 set them up."""
 
+import itertools
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from mcsim.estimators.moments.instruments import (
 )
 from mcsim.estimators.rank import independent, require_full_rank
 from mcsim.estimators.regression import (
+    require_clusters,
     require_regressors,
     require_within_variation,
     sums_of_squares,
@@ -28,6 +30,7 @@ from mcsim.panel.effects import CONSTANT_NAME, effect_columns
 MAX_PERIODS = 200
 MAX_INSTRUMENTS = 2000
 MAX_BYTES = 4e9
+_MOST_ENTRIES = 2 * MAX_PERIODS * MAX_INSTRUMENTS  # an instrument has up to two a period
 _FEWER = "Collapse them (--collapse), or limit their lags (--instrument-lags 2)."
 
 
@@ -86,8 +89,11 @@ def set_up(panel: Panel, specification: Specification) -> Equations:
         )
     used = design.complete if specification.system else differenced
     n_units = int(used.any(axis=0).sum())
-    entries = list(_entries(panel, specification, _periods(used), _periods(differenced)))
-    _require_room(entries, panel.n_units)
+    require_clusters(n_units)
+    described = _entries(panel, specification, _periods(used), _periods(differenced))
+    entries = list(itertools.islice(described, _MOST_ENTRIES + 1))
+    n_effects = panel.n_periods if specification.effects == "time" else 1
+    _require_room(entries, n_effects + len(design.values), panel)
 
     effect_names, effects = _effects(panel, specification, used)
     names, levels = (*effect_names, *design.names), np.concatenate([effects, design.values])
@@ -150,19 +156,20 @@ def _entries(
         yield from lagged_change(variable, levels, lag=nearest - 1, earliest=0, collapse=collapse)
 
 
-def _require_room(entries: list[Entry], n_units: int) -> None:
+def _require_room(entries: list[Entry], n_columns: int, panel: Panel) -> None:
     count = count_moments(entries)
     if not count:
         raise InputError("The panel is too short to give any instrument. Use more periods.")
     if count > MAX_INSTRUMENTS:
         raise InputError(
-            f"There would be {count:,} instruments, and GMM's limit is {MAX_INSTRUMENTS:,}. {_FEWER}"
+            f"There would be {'at least ' * (len(entries) > _MOST_ENTRIES)}{count:,} instruments, "
+            f"and GMM's limit is {MAX_INSTRUMENTS:,}. {_FEWER}"
         )
-    needed = 8 * n_units * 2 * (len(entries) + count)
+    needed = 8 * panel.n_units * 3 * (len(entries) + count + n_columns * panel.n_periods)
     if needed > MAX_BYTES:
         raise InputError(
-            f"{count:,} instruments for {n_units:,} units need {needed / 1e9:,.1f} GB, and GMM's "
-            f"limit is {MAX_BYTES / 1e9:g} GB. {_FEWER}"
+            f"{count:,} instruments for {panel.n_units:,} units need {needed / 1e9:,.1f} GB, and "
+            f"GMM's limit is {MAX_BYTES / 1e9:g} GB. {_FEWER}"
         )
 
 

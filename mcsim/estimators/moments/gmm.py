@@ -1,5 +1,6 @@
 """Difference GMM (Arellano and Bond 1991) and system GMM (Blundell and Bond 1998)."""
 
+import contextlib
 import math
 import warnings
 from typing import Any
@@ -7,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from mcsim.errors import ConvergenceWarning, require_choice, require_flag
+from mcsim.errors import ConvergenceWarning, InputError, require_choice, require_flag
 from mcsim.estimators.moments.equations import Equations, Specification, set_up
 from mcsim.estimators.moments.instruments import lag_limit
-from mcsim.estimators.moments.linear import LinearGmm, Step
+from mcsim.estimators.moments.linear import LinearGmm, SingularWeights, Step
 from mcsim.estimators.result import Fit
 from mcsim.panel.data import Panel, require_panel
 from mcsim.panel.effects import EFFECTS
@@ -80,17 +81,20 @@ def estimate(equations: Equations, steps: str) -> tuple[np.ndarray, np.ndarray, 
     """Every coefficient, the effects among them, with their covariance and the diagnostics."""
     problem = LinearGmm(equations)
     first = problem.first_step()
-    # J is χ² only under efficient weights, so a one-step fit reports the second step's.
-    step = efficient = problem.step_after(first)
-    iteration = {}
+    efficient, iteration = None, {}
     if steps == "1":
-        step, covariance = first, first.sandwich()
+        step, covariance = first, first.sandwich(first.influence)
+        # J is χ² only under efficient weights, so a one-step fit reports the second step's.
+        with contextlib.suppress(SingularWeights):
+            efficient = problem.step_after(first)
     elif steps == "2":
-        feedback = problem.feedback(step, first)
-        cross = feedback @ step.bread
-        covariance = step.bread + cross + cross.T + feedback @ first.sandwich() @ feedback.T
+        step = efficient = problem.step_after(first)
+        # Windmeijer's V₂ + FV₂ + V₂F′ + FV₁F′ as a square, which no singular S can make negative.
+        covariance = first.sandwich(
+            step.influence + problem.feedback(step, first) @ first.influence
+        )
     else:
-        step, count, converged = _iterate(problem, step)
+        step, count, converged = _iterate(problem, first)
         # At the fixed point the estimates feed back into their own weights.
         multiplier = np.linalg.inv(np.eye(len(step.coef)) - problem.feedback(step, step))
         efficient, covariance = step, multiplier @ step.bread @ multiplier.T
@@ -104,7 +108,13 @@ def estimate(equations: Equations, steps: str) -> tuple[np.ndarray, np.ndarray, 
 
 
 def _iterate(problem: LinearGmm, step: Step) -> tuple[Step, int, bool]:
-    for count in range(3, MAX_STEPS + 1):
+    n_instruments, n_units = len(problem.equations.gram), problem.equations.n_units
+    if n_instruments >= n_units:
+        raise InputError(
+            f"With {n_instruments:,} instruments and {n_units:,} units every estimate fits equally "
+            "well, so there is nothing to iterate to. Use fewer instruments, or two steps."
+        )
+    for count in range(2, MAX_STEPS + 1):
         previous, step = step, problem.step_after(step)
         if np.all(np.abs(step.coef - previous.coef) <= _SETTLED * np.sqrt(np.diag(step.bread))):
             return step, count, True
@@ -117,9 +127,9 @@ def _iterate(problem: LinearGmm, step: Step) -> tuple[Step, int, bool]:
     return step, MAX_STEPS, False
 
 
-def _hansen(step: Step, n_units: int) -> dict[str, Any]:
+def _hansen(step: Step | None, n_units: int) -> dict[str, Any]:
     """J tests nothing in an exactly identified model, or when the moments span all the units."""
-    freedom = len(step.root) - len(step.coef)
-    if freedom == 0 or len(step.root) >= n_units:
+    if step is None or not len(step.coef) < len(step.root) < n_units:
         return dict.fromkeys(("hansen_j", "hansen_df", "hansen_p"))
+    freedom = len(step.root) - len(step.coef)
     return {"hansen_j": step.j, "hansen_df": freedom, "hansen_p": float(chdtrc(freedom, step.j))}

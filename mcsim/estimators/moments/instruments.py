@@ -96,45 +96,31 @@ class Instruments:
             self.values[entries],
         )
 
-    def by_period(self) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """P′G_i, without its zeros: the moments that hold each period's level residual, and how.
+    def by_period(self, periods: int) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """P′G_i without its zeros, where P stacks the identity on the differencing matrix.
 
-        P stacks the identity on the differencing matrix. The weights are (moments, units).
+        Yields each period, the moments that hold its level residual, and their weights on it, as
+        (moments, units).
         """
-        rows: dict[int, dict[int, list[tuple[int, bool]]]] = {}
-        entries = zip(
-            *(x.tolist() for x in (self.moment, self.period, self.in_differences)), strict=True
-        )
-        for entry, (moment, period, in_differences) in enumerate(entries):
-            rows.setdefault(period, {}).setdefault(moment, []).append((entry, True))
+        parts: list[dict[int, list[tuple[int, np.ufunc]]]] = [{} for _ in range(periods)]
+        columns = self.moment.tolist(), self.period.tolist(), self.in_differences.tolist()
+        for entry, (moment, period, in_differences) in enumerate(zip(*columns, strict=True)):
+            parts[period].setdefault(moment, []).append((entry, np.add))
             if in_differences:
-                rows.setdefault(period - 1, {}).setdefault(moment, []).append((entry, False))
-        for period, moments in rows.items():
-            weights = np.zeros((len(moments), self.values.shape[1]))
-            for row, parts in zip(weights, moments.values(), strict=True):
-                for entry, added in parts:
-                    (np.add if added else np.subtract)(row, self.values[entry], out=row)
-            yield period, np.array(list(moments)), weights
-
-    def on_levels(self, periods: int, units: slice = slice(None)) -> np.ndarray:
-        """P′G_i, as (moments, periods, units): each moment's weights on the level residuals."""
-        values = self.values[:, units]
-        weights = np.zeros((len(self.names), periods, values.shape[1]))
-        entries = zip(self.moment, self.period, self.in_differences, values, strict=True)
-        for moment, period, in_differences, row in entries:
-            weights[moment, period] += row
-            if in_differences:
-                weights[moment, period - 1] -= row
-        return weights
+                parts[period - 1].setdefault(moment, []).append((entry, np.subtract))
+        for period, by_moment in enumerate(parts):
+            weights = np.zeros((len(by_moment), self.values.shape[1]))
+            for row, own in zip(weights, by_moment.values(), strict=True):
+                for entry, combine in own:
+                    combine(row, self.values[entry], out=row)
+            if by_moment:
+                yield period, np.array(list(by_moment)), weights
 
     def gram(self, periods: int) -> np.ndarray:
-        """Σ G_i′HG_i with H = PP′, where P stacks the identity on the differencing matrix."""
+        """Σ G_i′HG_i with H = PP′, whose inverse weighs the first step."""
         gram = np.zeros((len(self.names), len(self.names)))
-        step = max(2_000_000 // (len(self.names) * periods), 1)
-        for start in range(0, self.values.shape[1], step):
-            weights = self.on_levels(periods, slice(start, start + step))
-            weights = weights.reshape(len(self.names), -1)
-            gram += weights @ weights.T
+        for _, moments, weights in self.by_period(periods):
+            gram[moments[:, None], moments] += weights @ weights.T
         return gram
 
 

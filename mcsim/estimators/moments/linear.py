@@ -15,6 +15,10 @@ from mcsim.estimators.moments.equations import Equations, differences
 from mcsim.estimators.rank import TOLERANCE, dependencies
 
 
+class SingularWeights(InputError):
+    """The moments' covariance is so singular that weighing by it leaves a coefficient open."""
+
+
 class Step(NamedTuple):
     """GMM with the weights W = R′R, where R is the `root`. With D = Σ G_i′X_i:"""
 
@@ -29,8 +33,9 @@ class Step(NamedTuple):
     def j(self) -> float:
         return float(((self.root @ self.moments.sum(axis=1)) ** 2).sum())
 
-    def sandwich(self) -> np.ndarray:
-        scores = self.influence @ self.moments
+    def sandwich(self, influence: np.ndarray) -> np.ndarray:
+        """The covariance of estimates that are `influence` times the sum of these moments."""
+        scores = influence @ self.moments
         return scores @ scores.T
 
 
@@ -39,7 +44,7 @@ class LinearGmm:
 
     def __init__(self, equations: Equations) -> None:
         self.equations = equations
-        self._blocks = list(equations.instruments.by_period())
+        self._blocks = list(equations.instruments.by_period(len(equations.differenced)))
         self._cross = np.zeros((len(equations.gram), len(equations.levels)))
         for period, moments, weights in self._blocks:
             self._cross[moments] += weights @ equations.levels[:, period].T
@@ -47,11 +52,9 @@ class LinearGmm:
         self._first_root = _pseudo_root(equations.gram) if root is None else root
 
     def first_step(self) -> Step:
-        count, names = len(self._first_root), self.equations.names
-        whitened = self._first_root @ self._cross[:, :-1]
-        if unidentified := dependencies(whitened.T @ whitened, names):
+        if unidentified := self._unidentified(self._first_root):
             raise InputError(
-                f"The {count:,} instruments do not identify {', '.join(unidentified)}. "
+                f"The {len(self._first_root):,} instruments do not identify {unidentified}. "
                 "Use more periods or instrument lags, or remove regressors."
             )
         return self._step(self._first_root)
@@ -62,16 +65,22 @@ class LinearGmm:
         That one is taken after whitening by the first step's weights. A plain pseudo-inverse would
         make the estimates depend on the instruments' units of measurement.
         """
-        root = _inverse_root(previous.moments @ previous.moments.T)
+        root = None
+        if len(previous.moments) <= self.equations.n_units:  # else only rounding could invert S
+            root = _inverse_root(previous.moments @ previous.moments.T)
         if root is None:
             whitened = self._first_root @ previous.moments
             root = _pseudo_root(whitened @ whitened.T) @ self._first_root
-        if len(root) < len(previous.coef):
-            raise InputError(
-                f"{self.equations.n_units:,} units are too few to weigh the moments for "
-                f"{len(previous.coef):,} coefficients. Use more units or fewer regressors."
-            )
+            if unidentified := self._unidentified(root):
+                raise SingularWeights(
+                    f"Too few units inform {unidentified} for a second step to be weighted. "
+                    "Use one step (--steps 1), more units or fewer regressors."
+                )
         return self._step(root)
+
+    def _unidentified(self, root: np.ndarray) -> str:
+        whitened = root @ self._cross[:, :-1]
+        return ", ".join(dependencies(whitened.T @ whitened, self.equations.names))
 
     def _step(self, root: np.ndarray) -> Step:
         whitened = root @ self._cross
