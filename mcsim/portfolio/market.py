@@ -31,8 +31,13 @@ class Market:
         dummies: Sequence[str] = (),
         dynamics: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        if not hasattr(series, "items"):
-            raise InputError(f"The series are a {type(series).__name__}. Give named columns.")
+        if not isinstance(series, Mapping) and not hasattr(series, "columns"):
+            raise InputError(
+                f"The data are a {type(series).__name__}. Give named columns, as a data frame or "
+                "a dict."
+            )
+        if not isinstance(dynamics, Mapping | None):
+            raise InputError(f'dynamics is {dynamics!r}. Write it like {{"dy": ["r", "dy"]}}.')
         require_choice("column", returns, series)
         dummies = list(dict.fromkeys(as_list(dummies)))
         others = [name for name in series if name != returns]
@@ -60,8 +65,8 @@ class Market:
         centred = self.columns - self.means
         self.gram = centred.T @ centred
         names = np.array([*(f"{name}_lag1" for name in self.states), *dummies, *self.states])[used]
-        for name in names[np.ptp(self.columns[:, used], axis=0) == 0]:
-            raise InputError(f'"{name}" never changes in the months used. Remove or correct it.')
+        if len(flat := names[np.ptp(self.columns[:, used], axis=0) == 0]):
+            raise InputError(f'"{flat[0]}" never changes in the months used. Remove or correct it.')
         require_full_rank(self.gram[np.ix_(used, used)], names.tolist())
         if (spread := self.values[:, 0].std()) > 1:
             raise InputError(
@@ -93,7 +98,7 @@ def _checked_values(series: Any, names: Sequence[str]) -> np.ndarray:
         try:
             column = np.asarray(series[name])
             numeric = column.ndim == 1 and column.dtype.kind not in "mMc"
-            column = column.astype(float)
+            column = column.astype(float) if numeric else column
         except (TypeError, ValueError):
             numeric = False
         if not numeric:

@@ -75,6 +75,8 @@ def test_an_impossible_design_is_refused(change, message):
         (frame() * 100, {}, "as fractions"),
         ({"r": np.ones(9), "dy": np.ones(8)}, {}, '"dy" has 8 months'),
         (frame().to_numpy(), {}, "Give named columns"),
+        (frame()["r"], {}, "Give named columns"),
+        (frame(), {"dynamics": ["dy"]}, "Write it like"),
         (frame(), {"dummies": ["jan"]}, 'Unknown dummy "jan"'),
         (frame(), {"dynamics": {"dy": ["dz"]}}, 'Did you mean "dy"'),
     ],
