@@ -65,6 +65,16 @@ class Results:
 
         return build_figure(self._cube, None if name is None else str(name), spec, caption)
 
+    def report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write one self-contained HTML file, by default beside the store, and return its path."""
+        from mcsim.report import files, page
+
+        beside = (
+            self.path.resolve().parent / f"{self.path.resolve().name.removesuffix('.zarr')}.html"
+        )
+        target = files.writable(beside if path is None else Path(path))
+        return files.write(target, page.report(self._cube).encode())
+
     def compare(self) -> pd.DataFrame:
         """One row for each of the paper's values: printed, ours, mcse, z and whether they agree."""
         return agreement.compare(self._cube)
@@ -79,6 +89,11 @@ class Results:
 
     def __repr__(self) -> str:
         return status.overview(self._cube)
+
+    def _repr_html_(self) -> str:
+        from mcsim.report import page
+
+        return page.notebook_view(self._cube)
 
 
 def open(store: str | os.PathLike[str]) -> Results:

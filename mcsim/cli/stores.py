@@ -1,6 +1,8 @@
 """Commands that read a store."""
 
 import re
+import sys
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,9 +12,9 @@ from mcsim.errors import InputError, require_choice
 
 if TYPE_CHECKING:
     from mcsim.cube.reader import Cube
+    from mcsim.report.table import Table
 
 Store = Annotated[Path, Argument(metavar="STORE", help="The folder that `mcsim run` wrote.")]
-Published = Annotated[bool, Option("--published", help="Show the paper's values too.")]
 
 
 def _names(metavar: str, help: str) -> Any:
@@ -75,44 +77,99 @@ def table(
     name: Annotated[
         str | None, Argument(metavar="[TABLE]", help="A declared table. [default: all]")
     ] = None,
-    format: Annotated[str, Option(help="text, markdown, latex or csv.")] = "text",
-    mcse: Annotated[bool, Option("--mcse", help="Show Monte Carlo standard errors.")] = False,
+    format: Annotated[str, Option(help="text, markdown, latex, csv or html.")] = "text",
+    quantity: Quantity = None,
+    statistic: Statistic = None,
+    estimator: Estimators = None,
+    variable: Variable = None,
+    where: Where = None,
+    replication: Replication = None,
+    rows: Rows = None,
+    columns: Columns = None,
+    digits: Annotated[int | None, Option(metavar="D", help="Decimals to show.")] = None,
+    mcse: Annotated[
+        bool | None, Option("--mcse/--no-mcse", help="Show Monte Carlo standard errors.")
+    ] = None,
+    truth: Truth = None,
     published: Annotated[bool, Option("--published", help="Show the paper's values too.")] = False,
+    title: Title = None,
 ) -> None:
-    """Print a study's tables."""
+    """Print a study's tables, or one that the options describe."""
     from mcsim.cube.reader import Cube
-    from mcsim.report.pivot import NothingToShowError, build_table
+    from mcsim.report import defaults
+    from mcsim.report.formats.csv import from_rows
+    from mcsim.report.pivot import build_table
+    from mcsim.report.request import nothing_to_show
+    from mcsim.report.table import FORMATS
 
+    require_choice("format", format, FORMATS)
     cube = Cube(store)
-    changes: dict[str, Any] = {"mcse": True} if mcse else {}
-    tables = []
-    for key in [] if name else cube.manifest.study.tables:
-        try:
-            tables.append(build_table(cube, key, changes, published))
-        except NothingToShowError:
-            continue
-    tables = tables or [build_table(cube, name, changes, published)]
-    print("\n\n".join(table.render(format) for table in tables))
+    own = _changes(
+        cube, None, quantity=quantity, statistic=statistic, replication=replication, rows=rows,
+        columns=columns, title=title,
+    )  # fmt: skip
+    changes = own | _changes(
+        cube, where, estimator=estimator, variable=variable, digits=digits, mcse=mcse, truth=truth
+    )
+    declared = cube.manifest.study.tables
+    if name is not None or own or (format == "csv" and not declared):
+        print(build_table(cube, name, changes, published).render(format))
+        return
+
+    def build(key: str | None, spec: Mapping[str, Any]) -> "Table":
+        return build_table(cube, key, {**spec, **changes}, published)
+
+    tables = dict(defaults.available(build, declared, defaults.tables(cube)))
+    if not tables:
+        raise nothing_to_show(cube, "any table")
+    texts = [table.render(format) for table in tables.values()]
+    if format == "csv" and len(texts) > 1:
+        titles = (from_rows([[table.title]]) for table in tables.values())
+        texts = [f"{title}\n{text}" for title, text in zip(titles, texts, strict=True)]
+    print(*texts, sep="\n\\clearpage\n\n" if format == "latex" else "\n\n")
+    _name_the_missing("tables", declared, tables)
 
 
-def compare(store: Store, format: Annotated[str, Option(help="text or csv.")] = "text") -> None:
+def _name_the_missing(kind: str, declared: Collection[str], shown: Collection[str]) -> None:
+    from mcsim.report.labels import printable
+    from mcsim.report.status import listed
+
+    if missing := [name for name in declared if name not in shown]:
+        print(
+            printable(f"The store has no results for these {kind}: {listed(missing)}."),
+            file=sys.stderr,
+        )
+
+
+def compare(
+    store: Store,
+    name: Annotated[
+        str | None, Argument(metavar="[TABLE]", help="One of the paper's tables. [default: all]")
+    ] = None,
+    format: Annotated[str, Option(help="text or csv.")] = "text",
+    disagreeing: Annotated[
+        bool, Option("--disagreeing", help="List only the values that disagree.")
+    ] = False,
+) -> None:
     """Compare the results with the paper's printed values."""
     from mcsim.cube.reader import Cube
     from mcsim.report import agreement
-    from mcsim.report.formats import spreadsheet_safe
+    from mcsim.report.formats.csv import from_rows
 
     require_choice("format", format, ("text", "csv"))
     cube = Cube(store)
-    comparison = agreement.compare(cube)
+    listed = comparison = agreement.compare(cube)
+    if name is not None:
+        require_choice("table", name, agreement.printed_values(cube)["table"].unique())
+        listed = listed[listed["table"] == name]
+    if disagreeing:
+        listed = listed[~listed["agrees"]]
     if format == "csv":
-        safe = comparison.map(
-            lambda cell: spreadsheet_safe(cell) if isinstance(cell, str) else cell
-        )
-        print(safe.to_csv(index=False, lineterminator="\n"), end="")
+        print(from_rows([listed.columns, *listed.to_numpy(object).tolist()]))
         return
-    for name, rows in comparison.groupby("table", sort=False):
-        print(agreement.details(str(name), rows), end="\n\n")
-    print(agreement.shares(cube, comparison))
+    for key, rows in listed.groupby("table", sort=False):
+        print(agreement.details(str(key), rows, cube.manifest.study.labels), end="\n\n")
+    print(agreement.shares(cube, comparison, name))
 
 
 def plot(
@@ -184,3 +241,17 @@ def plot(
         path = path.with_stem(f"{stem}-{len(written) + 1}") if path in written else path
         written.append(path)
         print(files.write(path, saved(figure, format)))
+    if name is None and not changes:
+        _name_the_missing("figures", cube.manifest.study.figures, figures)
+
+
+def report(
+    store: Store,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Where to write it. [default: beside the store]")
+    ] = None,
+) -> None:
+    """Write one HTML file with the tables, the figures, the failures and how to rerun."""
+    from mcsim.results import Results
+
+    print(Results(store).report(out))

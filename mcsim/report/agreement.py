@@ -1,7 +1,8 @@
 """How well a run agrees with the values that a paper prints."""
 
-import io
+from collections.abc import Mapping
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +10,13 @@ from scipy.special import ndtri
 
 from mcsim.cube.reader import Cube
 from mcsim.errors import InputError
-from mcsim.report.table import Table
-from mcsim.report.tidy import DRAW, dimensions, tidy
-from mcsim.study.declarations import Selection
+from mcsim.report.draws import draws_of_rows
+from mcsim.report.labels import settings
+from mcsim.report.table import DISAGREES, Table
+from mcsim.report.tidy import dimensions, fixed_arguments, keys_of, tidy
+from mcsim.study.declarations import DRAW, Selection
 from mcsim.study.grid import label
+from mcsim.study.published import published_rows
 
 AGREES_BELOW = 3.0
 
@@ -25,10 +29,14 @@ def printed_values(cube: Cube) -> pd.DataFrame:
             f"{cube.path} holds no published values to compare with. "
             "Name them under [paper] in the study file, and run the study again."
         )
-    frame = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False)
-    for axis in cube.manifest.study.grid:
-        if axis in frame:
-            frame[axis] = frame[axis].map(_as_label)
+    header, *rows = published_rows(text)
+    frame = pd.DataFrame(rows, columns=header, dtype=object)
+    positions = cube.manifest.positions()
+    for name in {*positions, *fixed_arguments(cube)} & set(header):
+        known = positions.get(name, ())
+        frame[name] = [text if text in known else _as_label(text) for text in frame[name]]
+    if "variable" not in frame:
+        frame["variable"] = ""
     return frame.rename(columns={"value": "printed"})
 
 
@@ -36,20 +44,32 @@ def _as_label(text: str) -> str:
     try:
         return label(float(text))
     except (ValueError, TypeError):
-        return text
+        return text.lower() if text.lower() in ("true", "false") else text
 
 
-def _keys(cube: Cube, printed: pd.DataFrame) -> list[str]:
-    return [name for name in dimensions(cube) if name in printed]
-
-
-def with_printed(cube: Cube, frame: pd.DataFrame, table: str | None) -> list[str]:
-    """The printed value of each row of a tidy frame, or "". Those of `table` come first."""
+def _applicable(cube: Cube) -> tuple[pd.DataFrame, list[str]]:
+    """The paper's values for this store's fixed arguments, and the dimensions that they name."""
     printed = printed_values(cube)
+    for name, value in fixed_arguments(cube).items():
+        if name in printed and name not in ("table", "printed", *dimensions(cube)):
+            printed = printed[printed[name].isin([value, ""])]
+    return printed, [name for name in dimensions(cube) if name in printed]
+
+
+def beside(cube: Cube, frame: pd.DataFrame, table: str | None) -> dict[str, list[Any]]:
+    """Each tidy row's printed value or "", and whether it disagrees. `table`'s own come first."""
+    printed, keys = _applicable(cube)
     printed = printed.sort_values("table", key=lambda names: names != table, kind="stable")
-    keys = _keys(cube, printed)
-    matched = frame[keys].merge(printed.drop_duplicates(keys), on=keys, how="left")
-    return matched["printed"].fillna("").tolist()
+    printed = printed.drop_duplicates(keys)
+    shown = set(keys_of(frame, keys))
+    printed = printed.loc[np.array([key in shown for key in keys_of(printed, keys)], bool)]
+    texts = dict(zip(keys_of(printed, keys), printed["printed"], strict=True))
+    compared = _compared(cube, printed, keys)
+    disagreeing = set(keys_of(compared[~compared["agrees"]], dimensions(cube)))
+    return {
+        "printed": [texts.get(key, "") for key in keys_of(frame, keys)],
+        "disagrees": [key in disagreeing for key in keys_of(frame, dimensions(cube))],
+    }
 
 
 def compare(cube: Cube) -> pd.DataFrame:
@@ -59,99 +79,101 @@ def compare(cube: Cube) -> pd.DataFrame:
     from a single data set (the statistic "draw") is ranked among our replications instead: `ours`
     is their median, `percentile` its rank, and z the normal quantile of that rank.
     """
-    printed = printed_values(cube)
-    keys = _keys(cube, printed)
-    wanted = Selection(quantity=list(printed["quantity"].unique()), statistic=[])
+    return _compared(cube, *_applicable(cube))
+
+
+def _compared(cube: Cube, printed: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    statistics = ["median" if name == DRAW else name for name in printed["statistic"].unique()]
+    wanted = Selection(quantity=list(printed["quantity"].unique()), statistic=statistics)
     ours = tidy(cube, wanted).rename(columns={"value": "ours"})
     ours = pd.concat([ours, ours[ours["statistic"] == "median"].assign(statistic=DRAW)])
-    frame = printed.merge(ours[ours["valid"] > 1], on=keys)
+    as_text = dict.fromkeys(keys, object)
+    printed = printed[["table", *keys, "printed"]].astype(as_text)
+    frame = printed.merge(ours[ours["valid"] > 1].astype(as_text), on=keys)
     value = frame["printed"].astype(float)
-    rounding = np.array(
-        [0.5 * 10.0 ** int(Decimal(t).as_tuple().exponent) for t in frame["printed"]]
-    )
+    rounding = np.array([0.5 * 10.0 ** -_decimals(text) for text in frame["printed"]])
     gap = np.maximum((frame["ours"] - value).abs() - rounding, 0).astype(float)
     ratio = frame["valid"].astype(float) / (cube.manifest.study.paper_replications or 1)
-    frame["z"] = (gap / (frame["mcse"].astype(float) * np.sqrt(1 + ratio))).where(gap > 0, 0.0)
+    frame["z"] = (gap / (frame["mcse"].astype(float) * np.sqrt(1 + ratio))).where(gap != 0, 0.0)
     extra = []
     if (single := frame["statistic"] == DRAW).any():
-        ranks = _ranks(cube, frame[single], value[single].to_numpy(), rounding[single])
-        frame.loc[single, ["percentile", "z"]] = ranks
+        extra, frame["percentile"] = ["percentile"], np.nan
+        ranks = {
+            index: _rank(draws, value[index], rounding[index])
+            for index, draws in draws_of_rows(cube, frame[single])
+        }
+        frame.loc[list(ranks), ["percentile", "z"]] = list(ranks.values())
         frame.loc[single, "mcse"] = np.nan
-        extra = ["percentile"]
     frame["agrees"] = frame["z"] < AGREES_BELOW
     frame = frame.rename(columns={"valid": "replications"})
     measures = ["printed", "ours", "mcse", "replications", *extra, "z", "agrees"]
     return frame[["table", *dimensions(cube), *measures]]
 
 
-def _ranks(cube: Cube, rows: pd.DataFrame, values: np.ndarray, rounding: np.ndarray) -> np.ndarray:
-    """Percentile and z of each value among our draws. Beyond them all, it never agrees."""
-    draws = {name: cube.replications(name, None, {}) for name in rows["estimator"].unique()}
-    positions = cube.manifest.positions()
-    result = []
-    for row, value, half in zip(rows.to_dict("records"), values, rounding, strict=True):
-        cell = draws[row["estimator"]][row["quantity"]].isel(
-            {a: p[row[a]] for a, p in positions.items()}
-        )
-        ours = (cell.sel(variable=row["variable"]) if row["variable"] else cell).dropna(
-            "replication"
-        )
-        at_most, at_least = (
-            float((ours <= value + half).mean()),
-            float((ours >= value - half).mean()),
-        )
-        result.append((50 * (at_most + 1 - at_least), max(-ndtri(min(at_most, at_least)), 0.0)))
-    return np.array(result)
+def _decimals(text: str) -> int:
+    return -int(Decimal(text).as_tuple().exponent)
 
 
-def shares(cube: Cube, comparison: pd.DataFrame) -> Table:
+def _rank(draws: np.ndarray, value: float, rounding: float) -> tuple[float, float]:
+    """Percentile and z of a value among our draws. Beyond them all, it never agrees."""
+    at_most, at_least = np.mean(draws <= value + rounding), np.mean(draws >= value - rounding)
+    return float(50 * (at_most + 1 - at_least)), max(0.0, -ndtri(min(at_most, at_least)))
+
+
+def shares(cube: Cube, comparison: pd.DataFrame, only: str | None = None) -> Table:
     """How many values of each table agree."""
     totals = printed_values(cube).groupby("table", sort=False).size()
-    groups = {name: comparison[comparison["table"] == name] for name in totals.index}
-    counts = {
-        name: (totals[name], len(rows), rows["agrees"].sum()) for name, rows in groups.items()
-    }
-    counts["all"] = totals.sum(), len(comparison), comparison["agrees"].sum()
-    numbers = [
-        [float(p), float(c), float(a), a / c if c else np.nan] for p, c, a in counts.values()
-    ]
+    counts = []
+    for name, total in totals.items():
+        agrees = comparison["agrees"][comparison["table"] == name]
+        counts += [(str(name), total, len(agrees), agrees.sum())] * (only in (None, name))
+    if only is None:
+        counts.append(("all", totals.sum(), len(comparison), comparison["agrees"].sum()))
+    numbers = [[float(p), float(c), float(a), a / c if c else np.nan] for _, p, c, a in counts]
     return Table(
         title=f"Agreement with {cube.manifest.study.citation or 'the paper'}",
         row_names=("table",),
         column_names=("",),
-        rows=[(str(name),) for name in counts],
+        rows=[(name,) for name, *_ in counts],
         columns=[("printed",), ("compared",), ("agree",), ("share",)],
         cells=[[*(f"{n:,.0f}" for n in r[:3]), f"{r[3]:.1%}" if r[1] else ""] for r in numbers],
         numbers=numbers,
-        notes=(f"A value agrees when z < {AGREES_BELOW:g}.",),
+        notes=(
+            f"A value agrees when z < {AGREES_BELOW:g}, where z is its distance from ours, beyond "
+            "rounding, in Monte Carlo standard errors of the two studies together.",
+        ),
     )
 
 
-def details(name: str, rows: pd.DataFrame) -> Table:
+def details(name: str, rows: pd.DataFrame, labels: Mapping[str, str]) -> Table:
     """The comparison of one table, value by value."""
-    labels = rows.loc[:, :"statistic"].drop(columns="table")
-    varying = [column for column in labels if labels[column].nunique() > 1]
-    held = "; ".join(
-        f"{c} = {labels[c].iloc[0]}" for c in labels if c not in varying and labels[c].iloc[0]
-    )
-    ranked = "percentile" in rows and rows["percentile"].notna().any()
-    spread = "percentile" if ranked else "mcse"
+    keys = list(rows.loc[:, :"statistic"].columns[1:])
+    varying = [key for key in keys if rows[key].nunique() > 1]
+    held = settings(((key, rows[key].iloc[0]) for key in keys if key not in varying), labels)
+    spreads = [s for s in ("mcse", "percentile") if s in rows and rows[s].notna().any()]
+    measures = ["printed", "ours", *spreads, "z"]
     cells = []
-    for row in rows.to_dict("records"):
-        digits = max(-int(Decimal(row["printed"]).as_tuple().exponent), 0) + 1
-        cells.append([
-            row["printed"],
-            f"{row['ours']:z.{digits}f}",
-            f"{row[spread]:.{1 if ranked else digits}f}",
-            f"{row['z']:.1f}" + ("  " if row["agrees"] else " !"),
-        ])  # fmt: skip
+    for row in rows[[*measures, "agrees"]].to_dict("records"):
+        digits = {"percentile": 1, "z": 1}
+        usual = max(_decimals(row["printed"]), 0) + 1
+        texts = [
+            "" if np.isnan(row[m]) else f"{row[m]:z.{digits.get(m, usual)}f}" for m in measures[1:]
+        ]
+        texts[-1] += DISAGREES * (not row["agrees"])
+        cells.append([row["printed"], *texts])
+    notes = [
+        'A "draw" comes from one data set: ours is our median, and the percentile is its rank '
+        "among our replications." * ("percentile" in spreads),
+        f"{DISAGREES} Disagrees." * (not rows["agrees"].all()),
+    ]
     return Table(
         title=f"Table {name}: {held}".removesuffix(": "),
         row_names=tuple(varying),
         column_names=("",),
-        rows=list(map(tuple, labels[varying].to_numpy().tolist())),
-        columns=[("printed",), ("our median" if ranked else "ours",), (spread,), ("z  ",)],
+        rows=keys_of(rows, varying),
+        columns=[(measure,) for measure in measures],
         cells=cells,
-        numbers=rows[["printed", "ours", spread, "z"]].astype(float).to_numpy().tolist(),
-        notes=("! disagrees.",) * (not rows["agrees"].all()),
+        numbers=rows[measures].astype(float).to_numpy().tolist(),
+        notes=tuple(filter(None, notes)),
+        labels=labels,
     )

@@ -9,6 +9,7 @@ from mcsim.report.request import NothingToShowError
 
 Request = tuple[str | None, dict[str, Any]]  # a declaration's name, and the changes to it
 Shown = TypeVar("Shown")
+_STATISTICS = ("mean", "sd", "bias", "rmse", "coverage")
 _FIGURES = 6
 _CURVE = 12  # a vector with more entries than this is drawn whole, never a panel an entry
 
@@ -25,12 +26,17 @@ def _quantities(cube: Cube) -> dict[str, list[str]]:
     }
 
 
+def overview(cube: Cube) -> dict[str, Any]:
+    """What a table selects when it is told neither a quantity nor a statistic."""
+    return {"quantity": list(_quantities(cube)), "statistic": list(_STATISTICS)}
+
+
 def tables(cube: Cube) -> list[Request]:
     labels = cube.manifest.study.labels
     return [
         (None, {
             "quantity": quantity,
-            "statistic": [s for s in ("mean", "sd", "bias", "rmse", "coverage") if s in offered],
+            "statistic": [s for s in _STATISTICS if s in offered],
             "title": labels.get(quantity, quantity),
         })
         for quantity, offered in _quantities(cube).items()

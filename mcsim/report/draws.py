@@ -1,6 +1,7 @@
 """Single replications, read a block at a time so that memory stays small."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import copy
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -20,11 +21,26 @@ def _read(cube: Cube, estimator: str, blocks: Blocks, cell: Index, start: int) -
     return block
 
 
+def _blocks_of(cube: Cube, estimator: str, quantities: Collection[str]) -> Blocks:
+    """Blocks that read these quantities alone, which is several times quicker."""
+    contents = cube.manifest.contents[estimator]
+    wanted = {name: own for name, own in contents.quantities.items() if name in quantities}
+    narrow = copy.copy(cube)
+    narrow.manifest = cube.manifest.model_copy(
+        update={"contents": {estimator: contents.model_copy(update={"quantities": wanted})}}
+    )
+    return narrow.blocks(estimator)
+
+
 def one_replication(
-    cube: Cube, estimator: str, replication: int, chosen: Mapping[str, Sequence[int]]
+    cube: Cube,
+    estimator: str,
+    quantities: Collection[str],
+    replication: int,
+    chosen: Mapping[str, Sequence[int]],
 ) -> dict[str, np.ndarray]:
     """A replication in the shape of a summary with one statistic, read in the `chosen` cells."""
-    blocks, shape = cube.blocks(estimator), cube.manifest.shape
+    blocks, shape = _blocks_of(cube, estimator, quantities), cube.manifest.shape
     width = (len(blocks.contents.variables),)
     values = {
         name: np.full((*shape, 1, *(() if own is None else width)), np.nan)
@@ -51,7 +67,7 @@ def draws_of_rows(cube: Cube, frame: pd.DataFrame) -> Iterator[tuple[Any, np.nda
     """The index of each row of a tidy frame, with the valid draws behind it."""
     positions = cube.manifest.positions()
     for (estimator, *labels), rows in frame.groupby(["estimator", *positions], sort=False):
-        blocks = cube.blocks(estimator)
+        blocks = _blocks_of(cube, estimator, set(rows["quantity"]))
         cell = tuple(positions[axis][text] for axis, text in zip(positions, labels, strict=True))
         column = {name: i for i, name in enumerate(blocks.contents.variables)}
         series = list(zip(rows["quantity"], rows["variable"], strict=True))

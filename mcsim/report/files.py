@@ -6,11 +6,17 @@ from pathlib import Path
 from mcsim.errors import InputError
 
 
+def writable(path: Path) -> Path:
+    """Refuse a path that is plainly no place for a file, before its contents are made."""
+    path = path.expanduser()
+    if os.path.isdir(path):  # noqa: PTH112  (Path.is_dir raises on a name that is too long)
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    return path
+
+
 def write(path: Path, contents: bytes) -> Path:
     """Write a file whole or not at all, making its folder if need be."""
-    path = path.expanduser()
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
+    path = writable(path)
     partial = path.with_name(f".mcsim-{os.getpid()}.partial")
     try:
         if path.is_symlink() or (path.exists() and not path.is_file()):  # such as /dev/stdout

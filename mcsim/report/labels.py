@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _LINE_BREAKS = re.compile("[ ]*[\t\n\r\u2028\u2029]+[ ]*")
 # Their values speak for themselves: "libma", where an axis needs "n = 200".
-_SELF_EVIDENT = ("", "estimator", "quantity", "variable", "statistic")
+SELF_EVIDENT = ("", "estimator", "quantity", "variable", "statistic")
 
 
 def printable(text: str) -> str:
@@ -18,7 +18,7 @@ def printable(text: str) -> str:
 def setting(name: str, value: str, labels: Mapping[str, str]) -> str:
     """One value of a dimension, such as "n = 200", in the study's own `labels`."""
     shown = labels.get(value, value)
-    return shown if name in _SELF_EVIDENT else f"{labels.get(name, name)} = {shown}"
+    return shown if name in SELF_EVIDENT else f"{labels.get(name, name)} = {shown}"
 
 
 def settings(pairs: Iterable[tuple[str, str]], labels: Mapping[str, str]) -> str:

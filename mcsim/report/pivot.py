@@ -1,100 +1,159 @@
 """The one pivot that lays out every table."""
 
 import math
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mcsim.cube.reader import Cube
-from mcsim.errors import InputError, unknown
-from mcsim.report.agreement import with_printed
-from mcsim.report.request import NothingToShowError as NothingToShowError
-from mcsim.report.request import requested, selected
-from mcsim.report.table import Labels, Table
-from mcsim.report.tidy import DIMENSIONS, dimensions, display_order
-from mcsim.study.declarations import TableSpec
+from mcsim.errors import InputError
+from mcsim.report import agreement, defaults
+from mcsim.report.request import NothingToShowError, basis, requested, selected, titled, varying
+from mcsim.report.table import DISAGREES, Labels, Table
+from mcsim.report.tidy import display_order, keys_of, ordered_keys
+from mcsim.study.declarations import DIMENSIONS, TableSpec, placed
+
+__all__ = ["NothingToShowError", "build_table"]
+_COLUMNS_UNASKED = 8
+_SUM = "(sum)"
 
 
 def build_table(cube: Cube, name: str | None, changes: Mapping[str, Any], published: bool) -> Table:
     """The declared table `name` with `changes` made to it, or a table from `changes` alone."""
-    spec = requested(cube, TableSpec, cube.manifest.study.tables, name, changes)
+    has_layout = bool({"rows", "columns"} & set(changes))
+    if (
+        name is None
+        and not has_layout
+        and not {"quantity", "statistic", "replication"} & set(changes)
+    ):
+        spec = requested(cube, TableSpec, {}, None, changes).model_copy(
+            update=defaults.overview(cube)
+        )
+    else:
+        spec = requested(cube, TableSpec, cube.manifest.study.tables, name, changes)
     frame = selected(cube, spec, f"Table {name}" if name else "this selection")
-    frame["printed"] = with_printed(cube, frame, name) if published else ""
-    rows, columns = _placed(cube, spec, frame, lenient=not {"rows", "columns"} & set(changes))
-    title = f"Table {name}. {spec.title}".strip() if name else spec.title
-    return _laid_out(cube, spec, frame, rows, columns, title)
+    frame = frame.assign(printed="", disagrees=False)
+    if published:
+        frame = frame.assign(**agreement.beside(cube, frame, name))
+    spec = _completed(spec, frame, varying(cube, frame), strict=has_layout)
+    return _laid_out(cube, spec, frame, name)
 
 
-def _placed(
-    cube: Cube, spec: TableSpec, frame: pd.DataFrame, lenient: bool
-) -> tuple[list[str], list[str]]:
-    """The dimensions on rows and on columns. A layout that the user did not give is completed."""
-    known = dimensions(cube)
-    placed = [*spec.rows, *spec.columns]
-    for name in placed:
-        if name not in known and not lenient:
-            raise unknown("axis", name, known)
-        if placed.count(name) > 1:
-            raise InputError(f'"{name}" is placed twice. Put it on the rows or on the columns.')
-    rows, columns = ([name for name in side if name in known] for side in (spec.rows, spec.columns))
-    left = [name for name in known if name not in placed and frame[name].nunique() > 1]
-    if not placed:
-        columns = [name for name in left if name in ("estimator", "statistic")]
-        return [name for name in left if name not in columns], columns
-    if left and not lenient:
-        name = left[0]
-        first = frame[name].iloc[0]
-        choose = f"--{name} {first}" if name in DIMENSIONS else f"--where {name}={first}"
-        raise InputError(
-            f'"{name}" has {frame[name].nunique()} values and no place in the table. '
-            f"Add it to --rows or --columns, or choose one value, as with {choose}."
-        )
-    return [*left, *rows], columns
+def _completed(spec: TableSpec, frame: pd.DataFrame, varying: list[str], strict: bool) -> TableSpec:
+    """`spec` with a place for each dimension that varies. A user's own layout must be whole."""
+    left = [name for name in varying if name not in placed(spec)]
+    if left and strict:
+        raise _unplaced(left, frame)
+    columns = spec.columns
+    if not placed(spec):
+        few = [name for name in left if frame[name].nunique() <= _COLUMNS_UNASKED]
+        across = [name for name in ("statistic", "estimator") if name in few]
+        columns = across[:1] or [name for name in few if name not in DIMENSIONS][1:][-1:]
+        # Estimators are compared, so they are next to each other.
+        left.sort(key=lambda name: (name != "quantity", name == "estimator"))
+    rows = [*(name for name in left if name not in columns), *spec.rows]
+    if not columns:  # the one column is headed by what it holds
+        last = ["statistic", "quantity"] if spec.replication is None else ["quantity"]
+        columns = [name for name in last if name not in rows][:1]
+    return spec.model_copy(update={"rows": rows, "columns": columns})
 
 
-def _laid_out(
-    cube: Cube,
-    spec: TableSpec,
-    frame: pd.DataFrame,
-    rows: list[str],
-    columns: list[str],
-    title: str,
-) -> Table:
-    order = display_order(cube, spec, frame)
-    entries = frame.to_dict("records")
+def _unplaced(names: list[str], frame: pd.DataFrame) -> InputError:
+    def choice(name: str) -> str:
+        first = next(label for label in frame[name] if label)
+        if name in DIMENSIONS:
+            return f"--{name} {shlex.quote(first)}"
+        return f"--where {shlex.quote(f'{name}={first}')}"
 
-    def keys(side: list[str]) -> list[Labels]:
-        present = {tuple(entry[name] for name in side) for entry in entries}
-        return sorted(
-            present, key=lambda key: [order[n][v] for n, v in zip(side, key, strict=True)]
-        )
-
-    row_keys, column_keys = keys(rows), keys(columns)
-    found = {(tuple(e[n] for n in rows), tuple(e[n] for n in columns)): e for e in entries}
-    grid = [[found.get((row, column)) for column in column_keys] for row in row_keys]
-    names = cube.manifest.study.labels
-    row_names = tuple(names.get(name, name) for name in rows)
-    row_labels = [tuple(names.get(label, label) for label in key) for key in row_keys]
-    if spec.truth:
-        row_names += ("true",)
-        row_labels = [(*key, _truth(row)) for key, row in zip(row_labels, grid, strict=True)]
-    return Table(
-        title=title,
-        row_names=row_names,
-        column_names=tuple(names.get(name, name) for name in columns),
-        rows=row_labels,
-        columns=[tuple(names.get(label, label) for label in key) for key in column_keys],
-        cells=[[_cell(entry, spec) for entry in row] for row in grid],
-        numbers=[[float(e["value"]) if e else math.nan for e in row] for row in grid],
-        notes=_notes(spec, frame, [n for n in dimensions(cube) if n not in (*rows, *columns)]),
+    listed = " and ".join(f'"{name}" ({frame[name].nunique()} values)' for name in names)
+    return InputError(
+        f"The table has no place for {listed}. Add {'each' if names[1:] else 'it'} to --rows or "
+        f"--columns, or choose one value, as with {' '.join(map(choice, names))}."
     )
 
 
-def _truth(row: list[Any]) -> str:
-    truths = {entry["truth"] for entry in row if entry}
-    truth = truths.pop() if len(truths) == 1 else math.nan
-    return "" if math.isnan(truth) else f"{truth:g}"
+def _laid_out(cube: Cube, spec: TableSpec, frame: pd.DataFrame, name: str | None) -> Table:
+    order = display_order(cube, spec, frame)
+    frame = frame.assign(digits=_digits_of_rows(spec, frame, list(order)))
+    notes = _notes(cube, spec, frame)
+    if spec.total and spec.rows:
+        order[spec.rows[-1]][_SUM] = len(order[spec.rows[-1]])
+        frame = pd.concat([frame, _sums(spec, frame)])
+    rows, columns = (ordered_keys(frame, side, order) for side in (spec.rows, spec.columns))
+    places = zip(keys_of(frame, spec.rows), keys_of(frame, spec.columns), strict=True)
+    measures = frame[["value", "mcse", "failed", "truth", "printed", "disagrees", "digits"]]
+    found = dict(zip(places, measures.itertuples(), strict=True))
+    grid = [[found.get((row, column)) for column in columns] for row in rows]
+
+    def each(measure: str, absent: Any = math.nan) -> list[list[Any]]:
+        return [[getattr(entry, measure, absent) for entry in row] for row in grid]
+
+    mcse = spec.mcse and spec.replication is None
+    beside = {"mcse": each("mcse")} if mcse else {}
+    if any(frame["printed"]):
+        beside["printed"] = each("printed", "")
+    row_names, column_names = tuple(spec.rows), tuple(spec.columns)
+    if spec.truth:
+        truths = [_truth(row, columns, column_names) for row in grid]
+        row_names += ("true",)
+        rows = [(*key, truth) for key, truth in zip(rows, truths, strict=True)]
+    return Table(
+        title=titled("Table", name, spec.title),
+        row_names=row_names,
+        column_names=column_names,
+        rows=rows,
+        columns=columns,
+        cells=[[_cell(entry, mcse) if entry else "" for entry in row] for row in grid],
+        numbers=each("value"),
+        notes=notes,
+        name=name or "",
+        labels=cube.manifest.study.labels,
+        beside=beside,
+    )
+
+
+def _truth(row: list[Any], columns: list[Labels], names: Labels) -> str:
+    """The true value of a row: one number, or the name of the axis that it follows."""
+    known = [
+        (f"{entry.truth:zg}", column)
+        for entry, column in zip(row, columns, strict=True)
+        if entry and not math.isnan(entry.truth)
+    ]
+    if len({truth for truth, _ in known}) <= 1:
+        return known[0][0] if known else ""
+    followed = (n for i, n in enumerate(names) if all(truth == key[i] for truth, key in known))
+    return next(followed, "varies")
+
+
+def _sums(spec: TableSpec, frame: pd.DataFrame) -> pd.DataFrame:
+    """The sum over the innermost rows. Its terms are correlated, so it has no standard error."""
+    groups = frame.assign(**{spec.rows[-1]: _SUM}).groupby([*spec.rows, *spec.columns])
+    sums = groups.agg(
+        {"value": lambda terms: terms.sum(skipna=False), "failed": "max", "digits": "max"}
+    )
+    return sums.reset_index().assign(mcse=np.nan, truth=np.nan, printed="", disagrees=False)
+
+
+def _digits_of_rows(spec: TableSpec, frame: pd.DataFrame, dimensions: list[str]) -> list[int]:
+    given = spec.digits if isinstance(spec.digits, dict) else {"default": spec.digits}
+    usual = given.get("default")
+    usual = _digits(frame["value"].to_numpy(float)) if usual is None else usual
+    own = {label: count for label, count in given.items() if count is not None}
+    return [
+        next((count for label, count in own.items() if label in key), usual)
+        for key in keys_of(frame, dimensions)
+    ]
+
+
+def _digits(values: np.ndarray) -> int:
+    """Three, unless the numbers are all so small or so large that three would say too little."""
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    if len(sizes) and sizes.max() < 0.01:
+        return min(2 - math.floor(math.log10(sizes.max())), 12)
+    return 1 if len(sizes) and sizes.min() >= 100 else 3
 
 
 def number(value: float, digits: int) -> str:
@@ -103,28 +162,27 @@ def number(value: float, digits: int) -> str:
     return f"{value:z.{digits}f}" if abs(value) < 1e7 else f"{value:.2e}"
 
 
-def _cell(entry: Any, spec: TableSpec) -> str:
-    if entry is None:
-        return ""
-    cell = number(entry["value"], spec.digits) + "*" * bool(entry["failed"])
-    if spec.mcse:
-        cell += f" ({number(entry['mcse'], spec.digits)})"
-    return f"{cell} [{entry['printed']}]" if entry["printed"] else cell
+def _cell(entry: Any, mcse: bool) -> str:
+    cell = number(entry.value, entry.digits) + "*" * bool(entry.failed)
+    if mcse and not math.isnan(entry.mcse):
+        cell += f" ({number(entry.mcse, entry.digits)})"
+    return f"{cell} [{entry.printed}]{DISAGREES * entry.disagrees}" if entry.printed else cell
 
 
-def _notes(spec: TableSpec, frame: pd.DataFrame, fixed: list[str]) -> Labels:
-    held = [f"{name} = {frame[name].iloc[0]}" for name in fixed if frame[name].iloc[0]]
-    least, most = int(frame["valid"].min()), int(frame["valid"].max())
-    count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
-    basis = f"{count} replications a cell"
-    if spec.replication is not None:
-        basis = f"replication {spec.replication} alone"
+def _notes(cube: Cube, spec: TableSpec, frame: pd.DataFrame) -> Labels:
+    source = cube.manifest.study.citation or "the paper"
+    quantity = frame["quantity"].iloc[0]
+    is_titled = spec.title == cube.manifest.study.labels.get(quantity, quantity)
+    shown = [*placed(spec), *["quantity"] * is_titled]
     notes = [
         spec.note,
-        "; ".join([*held, basis]) + ".",
-        "Monte Carlo standard errors are in parentheses." * spec.mcse,
-        "The paper's values are in brackets." * bool(frame["printed"].any()),
-        "* Some replications failed, and are left out." * bool(frame["failed"].any()),
-        "The run is not finished." * bool(frame["pending"].any()),
+        basis(cube, spec, frame, shown),
+        "In parentheses: Monte Carlo standard errors."
+        * bool(spec.mcse and frame["mcse"].notna().any()),
+        f"In brackets: as printed in {source}." * any(frame["printed"]),
+        f"{DISAGREES} Differs by {agreement.AGREES_BELOW:g} or more Monte Carlo standard errors."
+        * any(frame["disagrees"]),
+        "* Some replications failed, and are left out." * any(frame["failed"]),
+        "The run is not finished." * any(frame["pending"]),
     ]
     return tuple(filter(None, notes))

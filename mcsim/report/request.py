@@ -1,7 +1,7 @@
 """From a request for a table or a figure to its declaration, its numbers and its notes."""
 
 import shlex
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -11,11 +11,10 @@ from mcsim.cube.statistics import STATISTICS
 from mcsim.cube.summaries import statistics_of, summarised_quantities
 from mcsim.errors import InputError, unknown
 from mcsim.report.labels import settings
-from mcsim.report.tidy import DRAW, dimensions, tidy
-from mcsim.study.declarations import Display, Selection, parse
+from mcsim.report.tidy import dimensions, tidy
+from mcsim.study.declarations import DRAW, PLACES, Display, Selection, parse, placed
 
 Spec = TypeVar("Spec", bound=Display)
-_PLACES = ("rows", "columns", "lines", "x", "y")
 
 
 class NothingToShowError(InputError):
@@ -36,14 +35,17 @@ def requested(
     asked = parse(model, dict(changes), f"the {kind}")
     base = model() if name is None else declared[name]
     update = {key: getattr(asked, key) for key in asked.model_fields_set}
-    known = [*dimensions(cube), *["table"] * (changes.get("kind") == "agreement")]
+    known = [
+        *dimensions(cube),
+        *["table"] * (update.get("kind", getattr(base, "kind", "")) == "agreement"),
+    ]
     moved = placed(asked)
     for dimension in moved:
         if dimension not in known:
             raise unknown("axis", dimension, known)
     # A dimension leaves its declared place when it is given another, or when the store lacks it.
-    for key in set(_PLACES) & set(model.model_fields) - set(update):
-        stays = [n for n in placed(base, [key]) if n in (*known, "table") and n not in moved]
+    for key in set(PLACES) & set(model.model_fields) - set(update):
+        stays = [n for n in placed(base, [key]) if n in known and n not in moved]
         update[key] = stays if isinstance(getattr(base, key), list) else "".join(stays)
     spec = base.model_copy(update={**update, "where": {**base.where, **asked.where}})
     for dimension in placed(spec):
@@ -51,14 +53,6 @@ def requested(
             raise InputError(f'"{dimension}" is placed twice in the {kind}. Give it one place.')
     _check_names(cube, asked, spec)
     return spec
-
-
-def placed(spec: Display, places: Sequence[str] = _PLACES) -> list[str]:
-    """The dimensions that have been given one of these places."""
-    given = (getattr(spec, key, []) for key in places)
-    return [
-        name for names in given for name in (names if isinstance(names, list) else [names]) if name
-    ]
 
 
 def _check_names(cube: Cube, asked: Selection, spec: Selection) -> None:
@@ -96,6 +90,10 @@ def selected(cube: Cube, spec: Display, what: str) -> pd.DataFrame:
     """The tidy frame of a declaration, which is never empty."""
     frame = tidy(cube, spec, spec.replication)
     if frame.empty:
+        stored = [q for c in cube.manifest.contents.values() for q in summarised_quantities(c)]
+        if stored and spec.quantity and not set(spec.quantity) & set(stored):
+            misspelt = unknown("quantity", spec.quantity[0], dict.fromkeys(stored))
+            raise NothingToShowError(f"{cube.path} has no results for {what}. {misspelt}")
         raise nothing_to_show(cube, what, spec.replication)
     return frame
 
@@ -137,5 +135,11 @@ def basis(cube: Cube, spec: Display, frame: pd.DataFrame, shown: Collection[str]
     size = f"{count} replication{'s' * (count != '1')}" + " a cell" * bool(cube.manifest.shape)
     if spec.replication is not None:
         size = f"one data set (replication {spec.replication})"
-    fixed = settings(held.items(), cube.manifest.study.labels)
+    labels = cube.manifest.study.labels
+    measure = [held.pop(name) for name in ("statistic", "quantity") if name in held]
+    parts = [
+        " of ".join(labels.get(name, name) for name in measure),
+        settings(held.items(), labels),
+    ]
+    fixed = "; ".join(filter(None, parts))
     return f"Shown: {fixed}; {size}." if fixed else f"{size[0].upper()}{size[1:]}."

@@ -1,21 +1,39 @@
 """How a store stands: what it holds, what is pending, and what failed."""
 
 import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
 from mcsim.cube.reader import Cube, Tally
+from mcsim.report.labels import printable
 from mcsim.report.table import Table
 from mcsim.study.grid import label
 
 _MESSAGES_SHOWN = 10
+_VALUES_SHOWN = 20
+
+
+def listed(values: Sequence[str]) -> str:
+    if len(values) <= _VALUES_SHOWN:
+        return ", ".join(values)
+    return f"{', '.join(values[:5])}, ..., {values[-1]} ({len(values):,} values)"
+
+
+def replay_command(cell: Mapping[str, Any], replication: int) -> str:
+    sets = [f"--set {shlex.quote(f'{axis}={label(value)}')}" for axis, value in cell.items()]
+    return " ".join([f"mcsim replay STUDY {replication}", *sets])
 
 
 def overview(cube: Cube) -> str:
     study = cube.manifest.study
     lines = [f"{study.name} in {cube.path}, seed {study.seed}"]
-    lines += [f"  {axis}: {', '.join(map(label, values))}" for axis, values in study.grid.items()]
-    return "\n".join([*lines, f"  estimators: {', '.join(cube.manifest.contents)}"])
+    lines += [
+        f"  {axis}: {listed(list(map(label, values)))}" for axis, values in study.grid.items()
+    ]
+    lines.append(f"  estimators: {', '.join(cube.manifest.contents)}")
+    return "\n".join(map(printable, lines))
 
 
 def cautions(cube: Cube) -> list[str]:
@@ -31,7 +49,7 @@ def cautions(cube: Cube) -> list[str]:
             )
     if pending:
         lines.append(f"{pending:,} results are still pending. The same command carries on.")
-    return lines
+    return list(map(printable, lines))
 
 
 def messages(cube: Cube) -> pd.DataFrame:
@@ -63,32 +81,32 @@ def status_text(cube: Cube) -> str:
     tallies = {name: cube.tally(name) for name in cube.manifest.contents}
     lines = [overview(cube), "", counts(tallies).render() if tallies else "No results yet."]
     for name, tally in tallies.items():
-        lines += _troubles(name, tally)
+        lines += map(printable, _troubles(name, tally))
     if cube.manifest.runs:
         run = cube.manifest.runs[-1]
-        lines += ["", f"Latest run, started {run.started}: {run.outcome}", f"  {run.command}"]
+        latest = ["", f"Latest run, started {run.started}: {run.outcome}", f"  {run.command}"]
         if spent := ", ".join(f"{name} {s:,.1f} s" for name, s in run.compute_seconds.items()):
-            lines.append(
+            latest.append(
                 f"  {run.wall_seconds:,.1f} s on {run.workers} worker(s); computing: {spent}"
             )
+        lines += map(printable, latest)
     return "\n".join(lines)
 
 
 def _troubles(name: str, tally: Tally) -> list[str]:
     lines = []
     if tally.damaged_blocks:
-        lines.append(
-            f"\n{name}: {tally.damaged_blocks} block(s) have damaged or missing chunks, and count "
-            "as pending. Run the study again to recompute them."
-        )
+        lines += [
+            "",
+            f"{name}: {tally.damaged_blocks} block(s) have damaged or missing chunks, and count "
+            "as pending. Run the study again to recompute them.",
+        ]
     for kind, counted in (("Errors", tally.errors), ("Warnings", tally.warnings)):
-        lines += [f"\n{kind} of {name}:"] * bool(counted)
+        lines += ["", f"{kind} of {name}:"] * bool(counted)
         for message, count in counted.most_common(_MESSAGES_SHOWN):
             lines.append(f"{count:>9,}  {message}")
             if counted is tally.errors:
-                cell, replication = tally.examples[message]
-                sets = [f"--set {shlex.quote(f'{a}={label(v)}')}" for a, v in cell.items()]
-                lines.append(" ".join([f"{'':9}  mcsim replay STUDY {replication}", *sets]))
+                lines.append(f"{'':9}  {replay_command(*tally.examples[message])}")
         if len(counted) > _MESSAGES_SHOWN:
             lines.append(f"{'':9}  and {len(counted) - _MESSAGES_SHOWN:,} other messages")
     return lines

@@ -9,13 +9,11 @@ import pandas as pd
 from mcsim.cube.reader import Cube
 from mcsim.cube.summaries import statistics_of, summarised_quantities
 from mcsim.report.draws import one_replication
-from mcsim.study.declarations import Selection
+from mcsim.study.declarations import DIMENSIONS, DRAW, Selection
 from mcsim.study.grid import label
 from mcsim.study.outputs import TRUTH_SUFFIX
 
-DIMENSIONS = ("estimator", "quantity", "variable", "statistic")
 MEASURES = ("value", "mcse", "valid", "failed", "pending", "truth")
-DRAW = "draw"  # the "statistic" of a single replication
 
 Chosen = dict[str, dict[str, int]]  # by dimension, the position of each label that is selected
 
@@ -76,7 +74,8 @@ def _parts(
         row = {name: position for position, name in enumerate(arrays["statistic"])}
     else:
         chosen = {axis: list(positions.values()) for axis, positions in cells.items()}
-        arrays = one_replication(cube, estimator, replication, chosen)
+        needed = [name + end for name in quantities for end in ("", TRUTH_SUFFIX)]
+        arrays = one_replication(cube, estimator, needed, replication, chosen)
     column = {name: position for position, name in enumerate(contents.variables)}
     parts = []
     for quantity in quantities:

@@ -1,11 +1,26 @@
 """What a study declares about its presentation: tables, figures and a paper to compare with."""
 
+import re
+from collections.abc import Sequence
 from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, FiniteFloat, ValidationError
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    FiniteFloat,
+    ValidationError,
+    field_validator,
+)
 
 from mcsim.errors import InputError, unknown
-from mcsim.study.grid import as_list
+from mcsim.study.grid import as_list, plain
+from mcsim.study.published import published_rows
+
+DIMENSIONS = ("estimator", "quantity", "variable", "statistic")  # besides the grid's axes
+DRAW = "draw"  # the "statistic" of a single replication
+PLACES = ("rows", "columns", "lines", "x", "y")
 
 
 def _as_names(given: Any) -> list[Any]:
@@ -19,6 +34,7 @@ def _as_numbers(given: Any) -> Any:
 
 Names = Annotated[list[str], BeforeValidator(_as_names)]
 Numbers = Annotated[list[FiniteFloat], BeforeValidator(_as_numbers)]
+Digits = Annotated[int, Field(ge=0, le=15)]
 Values = Annotated[list[Any], BeforeValidator(as_list)]
 
 
@@ -35,6 +51,14 @@ class Selection(Declaration):
     statistic: Names = ["mean"]
     where: dict[str, Values] = {}
 
+    @field_validator("where")
+    @classmethod
+    def _is_plain(cls, where: dict[str, list[Any]]) -> dict[str, list[Any]]:
+        try:
+            return plain(where)
+        except TypeError as error:
+            raise InputError(f"In where, {error}. Give values of the grid's axes.") from None
+
 
 class Display(Selection):
     """What tables and figures share. `rows` and `columns` nest axes and a selection's parts."""
@@ -50,8 +74,9 @@ class Display(Selection):
 class TableSpec(Display):
     """One table."""
 
-    digits: int = Field(default=3, ge=0, le=15)
+    digits: Digits | dict[str, Digits] | None = None  # for all cells, or by a label and "default"
     mcse: bool = False
+    total: bool = False  # a row with the sum over the innermost rows
 
 
 class FigureSpec(Display):
@@ -78,6 +103,17 @@ class Paper(Declaration):
     replications: int = Field(default=1000, ge=1)
     values: str
 
+    @field_validator("values")
+    @classmethod
+    def _is_well_formed(cls, text: str) -> str:
+        published_rows(text)
+        return text
+
+
+def placed(spec: Display, places: Sequence[str] = PLACES) -> list[str]:
+    """The dimensions that have been given one of these places."""
+    return [name for key in places for name in as_list(getattr(spec, key, [])) if name]
+
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -89,7 +125,12 @@ def parse(model: type[Model], given: Any, place: str) -> Model:
     except ValidationError as error:
         # A misspelt key also shows up as a missing one, and the spelling is the cause.
         fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
-    key = ".".join(map(str, fault["loc"]))
+    if isinstance(worded := fault.get("ctx", {}).get("error"), InputError):
+        raise worded
+    # Past the key itself, a place also names the branch of a union, such as "list[float]".
+    key = ".".join(
+        str(part) for part in fault["loc"] if not re.search(r"\[|^constrained-", str(part))
+    )
     if fault["type"] == "extra_forbidden":
         raise unknown(f"key in {place}:", key, model.model_fields)
     if fault["type"] == "missing":

@@ -15,17 +15,9 @@ from mcsim.report.figures.marks import BAND, Scene
 from mcsim.report.figures.panels import drawn
 from mcsim.report.figures.placing import as_numbers, completed
 from mcsim.report.figures.style import SETTINGS, CaptionedFigure, Pen
-from mcsim.report.request import (
-    basis,
-    nothing_to_show,
-    placed,
-    requested,
-    selected,
-    titled,
-    varying,
-)
-from mcsim.report.tidy import DIMENSIONS, display_order, ordered_keys
-from mcsim.study.declarations import FigureSpec
+from mcsim.report.request import basis, nothing_to_show, requested, selected, titled, varying
+from mcsim.report.tidy import display_order, ordered_keys
+from mcsim.study.declarations import DIMENSIONS, FigureSpec, placed
 from mcsim.study.grid import label
 
 _EXPLANATIONS = {

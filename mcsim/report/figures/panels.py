@@ -9,18 +9,22 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.textpath import text_to_path
 
 from mcsim.report.figures import marks
 from mcsim.report.figures.marks import Scene
 from mcsim.report.figures.placing import as_numbers
 from mcsim.report.figures.style import PAGE_WIDTH, WARNING, CaptionedFigure, literal
 from mcsim.report.labels import settings
-from mcsim.report.tidy import DRAW, keys_of, ordered_keys
+from mcsim.report.tidy import keys_of, ordered_keys
+from mcsim.study.declarations import DRAW
 
 _MEASURED = ("statistic", "quantity", "variable")  # together they say what a number is
 _MOST_ACROSS = 4
+_TITLE_SIZE, _NOTE_SIZE = 9.5, 7
 
 
 class Panel(NamedTuple):
@@ -36,8 +40,8 @@ def drawn(scene: Scene, title: str, notes: Sequence[str], caption: bool) -> Capt
     down, across = (max(side) + 1 for side in zip(*places.values(), strict=True))
     width = 4.8 if across == 1 else PAGE_WIDTH * max(across / _MOST_ACROSS, 1)
     height = {1: 2.9 if down == 1 else 2.0, 2: 2.3}.get(across, 1.85) * down + 0.35
-    heading = textwrap.wrap(literal(title), int(width * 13)) * caption
-    footing = textwrap.wrap(literal(" ".join(notes)), int(width * 19)) * caption
+    heading = _wrapped(title, width, _TITLE_SIZE) * caption
+    footing = _wrapped(" ".join(notes), width, _NOTE_SIZE) * caption
     top, bottom = 0.18 * len(heading) + 0.08 * bool(heading), 0.125 * len(footing) + 0.06 * caption
     entries = _legend_entries(scene)
     longest = max((len(text) for _, text in entries), default=1)
@@ -50,8 +54,10 @@ def drawn(scene: Scene, title: str, notes: Sequence[str], caption: bool) -> Capt
     below = (bottom + legend_height) / height
     figure.set_layout_engine("constrained", rect=(0, below, 1, 1 - below - top / height))
     if caption:
-        figure.text(0.012, 1 - 0.06 / height, "\n".join(heading), va="top", fontsize=9.5)
-        figure.text(0.012, 0.05 / height, "\n".join(footing), va="bottom", fontsize=7, color="0.3")
+        figure.text(0.012, 1 - 0.06 / height, "\n".join(heading), va="top", fontsize=_TITLE_SIZE)
+        figure.text(
+            0.012, 0.05 / height, "\n".join(footing), va="bottom", fontsize=_NOTE_SIZE, color="0.3"
+        )
     if entries:
         legend = figure.legend(
             [handle for handle, _ in entries],
@@ -79,6 +85,27 @@ def drawn(scene: Scene, title: str, notes: Sequence[str], caption: bool) -> Capt
         _label(panel, panels, scene, room=int(width * 14 / across))
     figure.align_ylabels([panel.axes for panel in panels])
     return figure
+
+
+def _wrapped(text: str, inches: float, points: float) -> list[str]:
+    """Lines of `text` that each fit in the width, as measured in the font."""
+    font, text = FontProperties(size=points), literal(text)
+    room = int(inches * 170 / points)
+    while True:
+        lines = _broken(text, room)
+        widths = (
+            text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines
+        )
+        if max(widths, default=0) <= 0.94 * 72 * inches:
+            return lines
+        room = int(room * 0.94)
+
+
+def _broken(text: str, room: int) -> list[str]:
+    """Lines of up to `room` characters, which keep a name with its value where they can."""
+    joined = text.replace(" = ", "\0=\0")
+    fits = max(map(len, joined.split(" "))) <= room
+    return [line.replace("\0", " ") for line in textwrap.wrap(joined if fits else text, room)]
 
 
 def _places(scene: Scene) -> dict[tuple[str, ...], tuple[int, int]]:
@@ -179,7 +206,7 @@ def _label(panel: Panel, panels: list[Panel], scene: Scene, room: int) -> None:
     own_label = spec.x_label if spec.kind == "density" else spec.y_label
     on_axis = spec.kind in ("line", "box", "density") and not own_label
     pairs = [p for p in panel.key.items() if not (on_axis and p[0] in ("quantity", "statistic"))]
-    panel.axes.set_title(textwrap.fill(literal(settings(pairs, scene.labels)), room))
+    panel.axes.set_title("\n".join(_broken(literal(settings(pairs, scene.labels)), room)))
 
 
 def _legend_entries(scene: Scene) -> list[tuple[Any, str]]:

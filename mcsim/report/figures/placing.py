@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from mcsim.errors import InputError
-from mcsim.report.request import placed
-from mcsim.report.tidy import DIMENSIONS, keys_of
-from mcsim.study.declarations import FigureSpec
+from mcsim.report.tidy import keys_of
+from mcsim.study.declarations import DIMENSIONS, FigureSpec, placed
 
 MAX_PANELS, MAX_LINES, MAX_BOXES = 36, 16, 60
 _LINES_UNASKED = 6

@@ -1,0 +1,34 @@
+"""Catching a misspelt name in a study's tables, figures and published values before it runs."""
+
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
+
+from mcsim.cube.statistics import STATISTICS
+from mcsim.errors import unknown
+from mcsim.study.declarations import DIMENSIONS, DRAW, placed
+from mcsim.study.published import OPTIONAL, REQUIRED, published_rows
+
+if TYPE_CHECKING:
+    from mcsim.study.definition import Study
+
+
+def check_declarations(study: "Study", arguments: Iterable[str]) -> None:
+    """Any of the generator's `arguments` may be named, since `--set` can make it an axis."""
+    axes = list(dict.fromkeys([*study.grid, *study.arguments, *arguments]))
+    for kind, declared in (("table", study.tables), ("figure", study.figures)):
+        for name, spec in declared.items():
+            extra = ["table"] * (getattr(spec, "kind", "") == "agreement")
+            _require(f"axis in {kind} {name}:", placed(spec), [*axes, *DIMENSIONS, *extra])
+            _require(f"axis in the where of {kind} {name}:", spec.where, axes)
+            _require(f"statistic in {kind} {name}:", spec.statistic, [*STATISTICS, DRAW])
+    if study.paper:
+        header, *rows = published_rows(study.paper.values)
+        _require("column in the published values:", header, [*REQUIRED, *OPTIONAL, *axes, "note"])
+        statistics = (row[header.index("statistic")] for row in rows)
+        _require("statistic in the published values:", statistics, [*STATISTICS, DRAW])
+
+
+def _require(kind: str, names: Iterable[str], valid: Collection[str]) -> None:
+    for name in names:
+        if name not in valid:
+            raise unknown(kind, name, valid)

@@ -1,0 +1,1 @@
+"""Writing a `Table`. Each format is a module with a function `write`."""
