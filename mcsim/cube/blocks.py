@@ -1,19 +1,16 @@
 """Blocks: up to 1000 replications of one estimator in one cell, checked as they are read."""
 
-import itertools
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import zarr
 
-from mcsim.cube.layout import BLOCK, ArraySpec, block_arrays
+from mcsim.cube.chunks import DamagedChunkError, read_chunk, write_chunk
+from mcsim.cube.layout import BLOCK, block_arrays
 from mcsim.cube.manifest import Index, Manifest
 from mcsim.cube.records import Status
-
-# What zarr and its codecs raise on a chunk that is cut short or fails its checksum.
-UNREADABLE = (ValueError, RuntimeError, EOFError, IndexError, KeyError)
 
 
 @dataclass
@@ -28,17 +25,10 @@ class Block:
 class Blocks:
     """Reads and writes the blocks of one estimator, under one state of the manifest."""
 
-    def __init__(
-        self,
-        path: Path,
-        manifest: Manifest,
-        estimator: str,
-        open_array: Callable[[str, ArraySpec], zarr.Array],
-    ) -> None:
+    def __init__(self, path: Path, manifest: Manifest, estimator: str) -> None:
         self.requested = manifest.requested(estimator)
         self.contents = manifest.contents[estimator].model_copy(deep=True)
         self._path = path
-        self._open = open_array
         self._specs = block_arrays(manifest, estimator)
         *self._value_paths, self._error_path, self._warnings_path, self._status_path = self._specs
         self.length = int(self.requested.max())
@@ -75,15 +65,15 @@ class Blocks:
                 for path, target in self._arrays_of(block):
                     target[settled] = self._read(path, cell, start)[settled]
             block.status[settled] = status[settled]
-        except UNREADABLE:
+        except DamagedChunkError:
             block = self.blank(cell, start)
             block.damaged = True
         return block
 
     def write(self, cell: Index, start: int, block: Block) -> None:
         for path, values in self._arrays_of(block):
-            self._array(path)[(*cell, slice(start, start + BLOCK))] = values
-        self._array(self._status_path)[(*cell, slice(start, start + BLOCK))] = block.status
+            self._write(path, cell, start, values)
+        self._write(self._status_path, cell, start, block.status)
 
     def mark_not_asked(self, cell: Index) -> None:
         """Bring the stored status in line with the request, for those who read without mcsim."""
@@ -93,11 +83,11 @@ class Blocks:
             if self.is_written(cell, start):
                 try:
                     stored = self._read(self._status_path, cell, start)
-                except UNREADABLE:
+                except DamagedChunkError:
                     self.erase(cell, start)
             status = np.where(_is_settled(stored), stored, wanted)
             if not np.array_equal(status, stored):
-                self._array(self._status_path)[(*cell, slice(start, start + BLOCK))] = status
+                self._write(self._status_path, cell, start, status)
 
     def erase(self, cell: Index, start: int) -> None:
         for path in reversed(self._specs):
@@ -111,13 +101,9 @@ class Blocks:
                 if not self.is_written(cell, start):
                     continue
                 for path in self._value_paths:
-                    region = (*cell, slice(start, start + BLOCK))
-                    if path not in before._specs:
-                        self._array(path)[region] = np.nan
-                    elif len(self._specs[path].shape) > len(region):
-                        chunk = self._specs[path].chunks[-1]
-                        covered = len(before._files(path, cell, start)) * chunk
-                        self._array(path)[(*region, slice(covered, None))] = np.nan
+                    had = len(before._files(path, cell, start)) if path in before._specs else 0
+                    for file in self._files(path, cell, start)[had:]:
+                        write_chunk(file, np.full(self._specs[path].chunks, np.nan))
 
     def _arrays_of(self, block: Block) -> Iterator[tuple[str, np.ndarray]]:
         for path in self._value_paths:
@@ -125,24 +111,32 @@ class Blocks:
         yield self._error_path, block.error
         yield self._warnings_path, block.warnings
 
-    def _array(self, path: str) -> zarr.Array:
-        return self._open(path, self._specs[path])
+    def _write(self, path: str, cell: Index, start: int, values: np.ndarray) -> None:
+        spec, files = self._specs[path], self._files(path, cell, start)
+        if not files:  # a vector without labels
+            return
+        columns = values.reshape(len(values), -1)
+        width = len(files) * math.prod(spec.chunks) // BLOCK
+        padded = np.full((BLOCK, width), spec.fill_value, values.dtype)
+        padded[: len(values), : columns.shape[1]] = columns
+        for file, chunk in zip(files, np.hsplit(padded, len(files)), strict=True):
+            write_chunk(file, chunk)
 
     def _read(self, path: str, cell: Index, start: int) -> np.ndarray:
-        # zarr would read a missing chunk as its fill value.
-        if not all(file.exists() for file in self._files(path, cell, start)):
-            raise ValueError("missing chunk")
-        rows = slice(start, min(start + BLOCK, self.length))
-        columns = map(slice, self._specs[path].shape[len(cell) + 1 :])
-        return np.asarray(self._array(path)[(*cell, rows, *columns)])
+        spec, rows = self._specs[path], min(BLOCK, self.length - start)
+        shape = spec.chunks[len(cell) :]
+        chunks = [read_chunk(file, spec.dtype, shape) for file in self._files(path, cell, start)]
+        if len(shape) == 1:
+            return chunks[0][:rows]
+        return np.hstack([np.empty((BLOCK, 0)), *chunks])[:rows, : spec.shape[-1]]
 
     def _files(self, path: str, cell: Index, start: int) -> list[Path]:
+        """A block is one chunk of a number, and one or more of a vector."""
         spec = self._specs[path]
-        widths = zip(spec.shape[len(cell) + 1 :], spec.chunks[len(cell) + 1 :], strict=True)
-        return [
-            self._path / path / ".".join(map(str, ("c", *cell, start // BLOCK, *rest)))
-            for rest in itertools.product(*(range(-(-size // chunk)) for size, chunk in widths))
-        ]
+        key = ".".join(map(str, (f"{path}/c", *cell, start // BLOCK)))
+        if spec.dimensions[-1] != "variable":
+            return [self._path / key]
+        return [self._path / f"{key}.{i}" for i in range(-(-spec.shape[-1] // spec.chunks[-1]))]
 
 
 def _is_settled(status: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The zarr groups and arrays that a manifest stands for, and how they are put on disk.
 
-Readers go by the root's consolidated metadata alone. So arrays can be created and grown in any
-order, and the change takes effect at once when `commit` rewrites the root.
+mcsim reads by the manifest, and xarray by the consolidated metadata. Both are in the root.
+So arrays can be created and grown in any order: the change takes effect when `commit` rewrites it.
 """
 
 import warnings
@@ -14,6 +14,7 @@ import numpy as np
 import zarr
 from zarr.codecs import Crc32cCodec, ZstdCodec
 
+from mcsim.cube.chunks import ZSTD_LEVEL, write_chunk
 from mcsim.cube.manifest import BACKUP_GROUP, Manifest
 from mcsim.cube.records import Status
 from mcsim.study.grid import coordinate
@@ -32,6 +33,10 @@ class ArraySpec:
     chunks: tuple[int, ...]
     dtype: str  # "str" is text of any length
     attributes: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def fill_value(self) -> Any:
+        return {"float64": np.nan, "int64": -1, "str": ""}.get(self.dtype, 0)
 
 
 def values_group(estimator: str) -> str:
@@ -83,6 +88,10 @@ def coordinates(manifest: Manifest, estimator: str) -> dict[str, np.ndarray]:
     return labels
 
 
+def only_chunk(array: Path, dimensions: int) -> Path:
+    return array / ".".join(["c", *"0" * dimensions])
+
+
 class Layout:
     """Writes a store's structure. Each step can be repeated safely after a kill."""
 
@@ -102,11 +111,11 @@ class Layout:
                 shape=spec.shape,
                 chunks=spec.chunks,
                 dtype=str if spec.dtype == "str" else spec.dtype,
-                fill_value={"float64": np.nan, "int64": -1, "str": ""}.get(spec.dtype, 0),
+                fill_value=spec.fill_value,
                 dimension_names=spec.dimensions,
                 attributes=dict(spec.attributes),
                 # Without the checksum, a flipped bit would read as another number.
-                compressors=[ZstdCodec(level=1), Crc32cCodec()],
+                compressors=[ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()],
                 chunk_key_encoding={"name": "default", "separator": "."},
                 # An absent chunk must mean that it was never written, or lost.
                 config={"write_empty_chunks": True},
@@ -117,7 +126,9 @@ class Layout:
     def put(self, name: str, dimensions: tuple[str, ...], values: np.ndarray) -> None:
         """Write a whole array as one chunk."""
         chunks = tuple(max(size, 1) for size in values.shape)
-        self.array(name, ArraySpec(dimensions, values.shape, chunks, _dtype(values)))[...] = values
+        self.array(name, ArraySpec(dimensions, values.shape, chunks, _dtype(values)))
+        if values.size:
+            write_chunk(only_chunk(self._path / name, values.ndim), values)
 
     def put_labels(self, group: str, labels: Mapping[str, np.ndarray]) -> None:
         """Write coordinates. Their chunks keep one size, so older metadata still reads them."""

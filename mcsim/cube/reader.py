@@ -9,10 +9,17 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
 
-from mcsim.cube.blocks import UNREADABLE, Blocks
-from mcsim.cube.layout import PUBLISHED, block_arrays, coordinates, summary_group, values_group
+from mcsim.cube.blocks import Blocks
+from mcsim.cube.chunks import DamagedChunkError, read_chunk
+from mcsim.cube.layout import (
+    PUBLISHED,
+    block_arrays,
+    coordinates,
+    only_chunk,
+    summary_group,
+    values_group,
+)
 from mcsim.cube.manifest import read_manifest
 from mcsim.cube.records import Status
 from mcsim.cube.summaries import Arrays, summarise_cell, summary_arrays, summary_coordinates
@@ -39,17 +46,12 @@ class Cube:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.manifest = read_manifest(path)
-        self._arrays: dict[str, zarr.Array] = {}
         self._summaries: dict[str, xr.Dataset] = {}
-        try:
-            self._root: zarr.Group | None = zarr.open_group(path, mode="r", zarr_format=3)
-        except (OSError, TypeError, *UNREADABLE):
-            self._root = None
 
     def blocks(self, estimator: str) -> Blocks:
         if estimator not in self.manifest.contents:
             raise unknown("estimator", estimator, self.manifest.contents)
-        return Blocks(self.path, self.manifest, estimator, lambda name, _: self._array(name))
+        return Blocks(self.path, self.manifest, estimator)
 
     def has_results(self, estimator: str) -> bool:
         return bool(self.manifest.contents[estimator].quantities)
@@ -59,8 +61,8 @@ class Cube:
         if self.manifest.study.paper_replications is None:
             return None
         try:
-            return str(self._read_whole(PUBLISHED)[0])
-        except UNREADABLE:
+            return str(read_chunk(only_chunk(self.path / PUBLISHED, 1), "str", (1,))[0])
+        except DamagedChunkError:
             return None
 
     def tally(self, estimator: str) -> Tally:
@@ -145,27 +147,12 @@ class Cube:
         arrays = summary_arrays(self.manifest, estimator, {})
         try:
             for name, (_, values) in arrays.items():
-                values[...] = self._read_whole(f"{summary_group(estimator)}/{name}")
-        except UNREADABLE:
+                file = only_chunk(self.path / summary_group(estimator) / name, values.ndim)
+                if values.size:
+                    values[...] = read_chunk(file, values.dtype.name, values.shape)
+        except DamagedChunkError:
             return None
         return arrays
-
-    def _read_whole(self, name: str) -> np.ndarray:
-        array = self._array(name)
-        if array.size and not (self.path / name / ".".join(["c", *"0" * array.ndim])).exists():
-            raise ValueError("missing chunk")
-        return np.asarray(array[...])
-
-    def _array(self, name: str) -> zarr.Array:
-        if name not in self._arrays:
-            try:
-                found = None if self._root is None else self._root.get(name)
-                if not isinstance(found, zarr.Array):
-                    found = zarr.open_array(self.path / name, mode="r")
-            except FileNotFoundError:
-                raise KeyError(name) from None
-            self._arrays[name] = found
-        return self._arrays[name]
 
     def warn_of_damage(self, estimator: str) -> None:
         warnings.warn(

@@ -187,7 +187,7 @@ class Writer:
 
     def _conformed(self, estimator: str) -> Blocks:
         self._layout.conform(self.manifest, estimator)
-        return Blocks(self.path, self.manifest, estimator, self._layout.array)
+        return Blocks(self.path, self.manifest, estimator)
 
     def _commit(self, *, summarised: bool) -> None:
         self.manifest.summarised = summarised

@@ -44,7 +44,6 @@ def local_client(workers: int | None) -> Iterator[Client]:
                     dashboard_address=f"{LOOPBACK}:0",
                     scheduler_kwargs={"dashboard": False},
                     worker_dashboard_address=f"{LOOPBACK}:0",
-                    dashboard=False,
                     memory_limit=0,  # pausing or restarting would not make a replication smaller
                     local_directory=scratch,
                     silence_logs=logging.CRITICAL,

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import dask
@@ -75,7 +76,8 @@ def queue_client(file: ClusterFile, options: dict[str, Any]) -> Iterator[Client]
                 protocol="tls://" if file.uses_tls else "tcp://",
                 scheduler_options=file.scheduler_options(),
                 silence_logs=logging.CRITICAL,
-                **options,
+                # Jobs read their keys from here, so it must be on a shared disk.
+                **{"shared_temp_directory": str(Path.cwd()), **options},
             )
         except (RuntimeError, ValueError, TypeError, OSError) as error:
             raise InputError(
@@ -104,6 +106,8 @@ def _replace_lost_jobs(cluster: Any, jobs: int, closing: threading.Event) -> Non
             name = str(worker["name"])  # the job's, with a suffix if it has several processes
             last_seen[name if name in submitted else name.rpartition("-")[0]] = now
         lost = [job for job in submitted if last_seen.get(job, now) < now - _LOST_AFTER]
+        for job in lost:
+            del last_seen[job]  # its replacement may be given the same name
         if lost:
             with suppress(RuntimeError, OSError):  # such as a queue that is full just now
                 cluster.sync(cluster.scale_down, lost)

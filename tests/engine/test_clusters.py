@@ -188,4 +188,5 @@ def test_slurm_replaces_a_cancelled_job(slurm, study_file, unbroken, tmp_path):
         succeeds(process)
     assert_same_cube(store, unbroken)
     assert "tls://127.0.0.1" in (tmp_path / f"slurm-{cancelled}.out").read_text()
+    assert len(list(tmp_path.glob("slurm-*.out"))) == 3  # the driver, a job and its replacement
     wait_for(lambda: not slurm("squeue -h"))
