@@ -3,8 +3,9 @@
 python benchmarks/reading.py
 """
 
+import multiprocessing
+import re
 import tempfile
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -25,12 +26,14 @@ def write(path, rows, **dialect):
     frame.sample(frac=1, random_state=1).to_csv(path, index=False, **dialect)
 
 
-def peak_bytes(path):
-    tracemalloc.start()
-    read_panel(path, REQUEST, Notation())
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+def resident_peak():
+    """In bytes, on Linux."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
+
+
+def measure(path):
+    before = resident_peak()
+    return seconds(read_panel, path, REQUEST, Notation()), resident_peak() - before
 
 
 def main():
@@ -41,8 +44,9 @@ def main():
         path = Path(folder) / "panel.csv"
         for rows, name, dialect in cases:
             write(path, rows, **dialect)
-            time = seconds(read_panel, path, REQUEST, Notation())
-            size, peak = path.stat().st_size, peak_bytes(path)
+            with multiprocessing.get_context("spawn").Pool(1) as fresh:  # a peak never falls
+                time, peak = fresh.apply(measure, [path])
+            size = path.stat().st_size
             print(
                 f"{rows:<10,} {name:<16} {size / 1e6:7.1f} {time:6.2f} {1e6 * time / rows:9.1f} "
                 f"{peak / 1e6:8.0f} {peak / size:10.1f}"

@@ -49,7 +49,9 @@ def fit(
     effects: Annotated[
         str | None, _text("none|constant|time", "[default: constant, where the method has one]")
     ] = None,
-    format: Annotated[str, Option(help="text, json, markdown, latex or csv.")] = "text",
+    format: Annotated[
+        str, Option("--format", metavar="NAME", help="text, json, markdown, latex or csv.")
+    ] = "text",
     instrument_lags: Annotated[
         str | None, _text("N", "libma, gmm: instrument with the N nearest lags.  [default: all]")
     ] = None,
@@ -74,7 +76,7 @@ def fit(
         bool | None, Option("--within", help="fls: remove each unit's means.")
     ] = None,
     eta: Annotated[
-        str | None, _text("NUMBER", "correction: the slopes' prior precision.  [default: 1/N]")
+        str | None, _text("1/N|1/K^2|1/df|NUMBER", "correction.  [default: 1/N]")
     ] = None,
     prior: Annotated[
         str | None, _text("NAME", "Over models: uniform, binomial, beta-binomial or dilution.")

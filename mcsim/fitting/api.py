@@ -167,7 +167,7 @@ def _with_account(result: Fit, method: str, loaded: Loaded, lags: int) -> Fit:
     if lost := loaded.n_rows - loaded.n_incomplete - result.n_obs:
         notes.append(
             f"Of {counted(loaded.n_rows, 'row')}, {result.n_obs:,} are observations."
-            + f" Lags, differences and short units take {lost:,}." * (lost > 0)
+            + f" Lags and gaps take {lost:,}." * (lost > 0)
         )
     ignored = [term.name for term in panel.regressors if term.role != "exogenous"]
     if ignored and method in methods.IGNORING_ROLES:

@@ -32,8 +32,10 @@ def html(fits: Mapping[str, Fit]) -> str:
 
 def _tables(fits: Mapping[str, Fit]) -> list[Table]:
     each = list(fits.values())
-    first = tables.side_by_side(each) if len(each) > 1 else tables.alone(each[0])
-    return [first, *(tables.top_models(fit) for fit in each if fit.models is not None)]
+    models = [tables.top_models(fit) for fit in each if fit.models is not None]
+    if len(each) == 1:
+        return [tables.alone(each[0]), *models]
+    return [tables.side_by_side(each), tables.diagnostics(each), *models]
 
 
 def _record(fit: Fit) -> dict[str, Any]:

@@ -9,13 +9,13 @@ from scipy.special import ndtr, stdtr, stdtridf
 
 from mcsim.estimators.result import NORMAL_95, Fit
 from mcsim.panel.effects import CONSTANT_NAME
-from mcsim.report.table import Table
+from mcsim.report.table import Labels, Table
 
 TOP_MODELS = 5
 _LABELS = {
     "n_instruments": "Instruments",
     "hansen_j": "Hansen's J",
-    "hansen_df": "J, degrees of freedom",
+    "hansen_df": "J, d.f.",
     "hansen_p": "J, p-value",
     "ar1_z": "AR(1) test, z",
     "ar1_p": "AR(1), p-value",
@@ -23,24 +23,22 @@ _LABELS = {
     "ar2_p": "AR(2), p-value",
     "n_steps": "Steps",
     "r_squared": "R-squared",
-    "search": "Search",
     "n_models": "Models",
     "draws": "Draws",
-    "mc3_error": "Largest MC3 error",
-    "sampling_error": "Largest sampling error",
-    "mode_on_edge": "Mode on stationarity's edge",
+    "mc3_error": "MC3 error",
+    "sampling_error": "Sampling error",
+    "mode_on_edge": "Mode on the edge",
     "mean_model_size": "Mean model size",
-    "top_model_j": "J of the best model",
-    "unconverged_mass": "Mass not converged",
+    "top_model_j": "Best model's J",
+    "unconverged_mass": "Unconverged mass",
     "g": "g",
 }
 # The notes say these in words, or only JSON has room for them.
-_UNPRINTED = {"n_rows", "n_rows_incomplete", "n_units_dropped"}
+_UNPRINTED = {"n_rows", "n_rows_incomplete", "n_units_dropped", "search"}
 _UNPRINTED |= {"n_unconverged", "n_singular", "mean_steps", "n_integrated"}
 _STARS = "* p < 0.10, ** p < 0.05, *** p < 0.01."
 _PLUS = "+ inclusion probability above 0.5."
 _SMALL, _LARGE = 1e-5, 1e7  # estimates beyond these get an exponent
-_MARK = 3  # characters kept after an estimate, so that digits line up
 
 
 def public_name(estimate: str) -> str:
@@ -48,7 +46,7 @@ def public_name(estimate: str) -> str:
 
 
 def alone(fit: Fit) -> Table:
-    averaged = "inclusion_prob" in fit.estimates
+    averaged = _is_average(fit)
     columns = ["Mean", "S.d."] if averaged else ["Estimate", "Std. error"]
     columns += ["Lower 95%", "Upper 95%", *["Inclusion"] * averaged]
     rows, decimals = [], _decimals([fit])
@@ -56,41 +54,55 @@ def alone(fit: Fit) -> Table:
         coef, *others = (
             _estimate(fit, j, q, decimals) for q in ("coef", "coef_sd", "coef_lower", "coef_upper")
         )
-        rows.append([name, coef + _mark(fit, j), *others, *_inclusion(fit, j)])
-    for label, (value,) in _statistics([fit]):
-        rows.append([label, value, *[""] * (len(columns) - 1)])
+        rows.append([name, coef + _stars(fit, j), *others, *_inclusion(fit, j)])
+    rows += [[*row, *[""] * (len(columns) - 1)] for row in [["", ""], *_statistics([fit])]]
     title = f"{fit.method} estimates" + f" for {fit.outcome}" * bool(fit.outcome)
-    return _table(title, columns, rows, [_PLUS if averaged else _STARS, *fit.notes])
+    return _table(title, list(zip(columns)), rows, [_PLUS if averaged else _STARS, *_notes(fit)])
 
 
 def side_by_side(fits: Sequence[Fit]) -> Table:
     """As in Chen, Mirestean and Tsangarides (2011), Table 11."""
-    widths = [1 + ("inclusion_prob" in fit.estimates) for fit in fits]
+    columns = [
+        (_heading(fit), heading)
+        for fit in fits
+        for heading in (["Mean", "Incl."] if _is_average(fit) else ["Estimate"])
+    ]
 
     def row(label: str, parts: Iterable[list[str]]) -> list[str]:
-        return [label, *(c for p, n in zip(parts, widths, strict=True) for c in [*p, "", ""][:n])]
+        each = zip(fits, parts, strict=True)
+        return [label, *(c for fit, part in each for c in [*part, "", ""][: 1 + _is_average(fit)])]
 
-    rows, decimals = [], _decimals(fits)
+    def cells(fit: Fit, name: str) -> list[str]:
+        if name not in fit.names:
+            return []
+        j = fit.names.index(name)
+        coef, sd = (_estimate(fit, j, quantity, decimals) for quantity in ("coef", "coef_sd"))
+        return [f"{coef}{_stars(fit, j)} ({sd})", *_inclusion(fit, j)]
+
+    decimals = _decimals(fits)
     names = dict.fromkeys(name for fit in fits for name in fit.names)
-    for name in sorted(names, key=lambda name: name == CONSTANT_NAME):
-        upper: list[list[str]] = [[] for _ in fits]
-        lower: list[list[str]] = [[] for _ in fits]
-        for i, fit in enumerate(fits):
-            if name in fit.names:
-                j = fit.names.index(name)
-                upper[i] = [
-                    _estimate(fit, j, "coef", decimals) + _mark(fit, j),
-                    *_inclusion(fit, j),
-                ]
-                lower[i] = [f"({_estimate(fit, j, 'coef_sd', decimals)})" + " " * (_MARK - 1)]
-        rows += [row(name, upper), row("", lower)]
-    rows += [row(label, ([value] for value in values)) for label, values in _statistics(fits)]
-    columns = row("", ([_heading(fit), "Incl."] for fit in fits))[1:]
+    names_in_order = sorted(names, key=lambda name: name == CONSTANT_NAME)
+    rows = [row(name, (cells(fit, name) for fit in fits)) for name in names_in_order]
     legend = ["Standard errors, or posterior standard deviations, are in parentheses."]
-    legend += [" ".join([_STARS] * (1 in widths) + [_PLUS] * (2 in widths))]
+    legend += [" ".join(dict.fromkeys(_PLUS if _is_average(fit) else _STARS for fit in fits))]
     legend += [fit.method.replace(",", ":", 1) + "." for fit in fits if "," in fit.method]
     title = "Estimates" + f" for {fits[0].outcome}" * bool(fits[0].outcome)
-    return _table(title, columns, rows, [*legend, *merged_notes(fits)])
+    return _table(title, columns, rows, legend)
+
+
+def diagnostics(fits: Sequence[Fit]) -> Table:
+    """Apart from the estimates, which would otherwise be too wide and too long for one page."""
+    columns = [(_heading(fit),) for fit in fits]
+    return _table("Samples and diagnostics", columns, _statistics(fits), merged_notes(fits))
+
+
+def _is_average(fit: Fit) -> bool:
+    return "inclusion_prob" in fit.estimates
+
+
+def _notes(fit: Fit) -> list[str]:
+    search = fit.diagnostics.get("search")
+    return [*[f"The search over models is by {search}."] * bool(search), *fit.notes]
 
 
 def _heading(fit: Fit) -> str:
@@ -100,8 +112,8 @@ def _heading(fit: Fit) -> str:
 def merged_notes(fits: Sequence[Fit]) -> list[str]:
     """Each note once, naming its methods unless it holds for all."""
     notes = []
-    for note in dict.fromkeys(note for fit in fits for note in fit.notes):
-        owners = [_heading(fit) for fit in fits if note in fit.notes]
+    for note in dict.fromkeys(note for fit in fits for note in _notes(fit)):
+        owners = [_heading(fit) for fit in fits if note in _notes(fit)]
         notes.append(note if len(owners) == len(fits) else f"{', '.join(owners)}: {note}")
     return notes
 
@@ -112,7 +124,9 @@ def top_models(fit: Fit) -> Table:
     rows = [[n, *("x" * (n in model) for model in best["regressors"])] for n in fit.names]
     rows = [row for row in rows if any(row[1:])]
     rows.append(["Probability", *(f"{p:.3f}" for p in best["probability"])])
-    return _table(f"{fit.method}: the most probable models", list(map(str, best.index)), rows, [])
+    return _table(
+        f"{fit.method}: the most probable models", [(str(rank),) for rank in best.index], rows, []
+    )
 
 
 def tidy(fits: Mapping[str, Fit]) -> Table:
@@ -131,14 +145,14 @@ def tidy(fits: Mapping[str, Fit]) -> Table:
     return Table("", ("method", "variable"), ("",), list(rows), list(columns), cells, numbers)
 
 
-def _table(title: str, columns: list[str], rows: list[list[str]], notes: list[str]) -> Table:
+def _table(title: str, columns: Sequence[Labels], rows: list[list[str]], notes: list[str]) -> Table:
     """A table to be read by eye. Its numbers are in `Fit.to_frame`."""
     return Table(
         title,
         row_names=("",),
-        column_names=("",),
+        column_names=("",) * len(columns[0]),
         rows=[(row[0],) for row in rows],
-        columns=[(column,) for column in columns],
+        columns=list(columns),
         cells=[row[1:] for row in rows],
         numbers=[[math.nan] * len(columns) for _ in rows],
         notes=tuple(notes),
@@ -164,32 +178,30 @@ def _estimate(fit: Fit, j: int, quantity: str, decimals: int) -> str:
 
 def _inclusion(fit: Fit, j: int) -> list[str]:
     included = fit.estimates.get("inclusion_prob")
-    return [] if included is None else [f"{included[j]:.3f}"]
+    return [] if included is None else [f"{included[j]:.3f}" + "+" * bool(included[j] > 0.5)]
 
 
-def _mark(fit: Fit, j: int) -> str:
-    if "inclusion_prob" in fit.estimates:
-        return ("+" if fit.estimates["inclusion_prob"][j] > 0.5 else "").ljust(_MARK)
+def _stars(fit: Fit, j: int) -> str:
     coef, sd, upper = (fit.estimates[name][j] for name in ("coef", "coef_sd", "coef_upper"))
-    if not sd > 0:
-        return " " * _MARK
+    if _is_average(fit) or not sd > 0:
+        return ""
     # The stars follow the law behind the interval: normal, or t where that is wider.
     critical, t = (upper - coef) / sd, -abs(coef) / sd
     p = 2 * (stdtr(stdtridf(0.975, critical), t) if critical > NORMAL_95 + 1e-4 else ndtr(t))
-    return ("*" * sum(p < level for level in (0.1, 0.05, 0.01))).ljust(_MARK)
+    return "*" * sum(p < level for level in (0.1, 0.05, 0.01))
 
 
-def _statistics(fits: Sequence[Fit]) -> list[tuple[str, list[str]]]:
-    """The rows under the estimates, after an empty one: a label, and a cell for each fit."""
+def _statistics(fits: Sequence[Fit]) -> list[list[str]]:
+    """Rows of a label and a cell for each fit."""
     found = dict.fromkeys(key for fit in fits for key in fit.diagnostics if key not in _UNPRINTED)
     rows = [
-        ("Units", [_value(fit.n_units) for fit in fits]),
-        ("Observations", [_value(fit.n_obs) for fit in fits]),
+        ["Units", *(_value(fit.n_units) for fit in fits)],
+        ["Observations", *(_value(fit.n_obs) for fit in fits)],
     ]
     for key in dict.fromkeys([*(key for key in _LABELS if key in found), *found]):
         cells = [_value(fit.diagnostics.get(key, "")) for fit in fits]
-        rows.append((_LABELS.get(key, key.replace("_", " ").capitalize()), cells))
-    return [("", [""] * len(fits)), *rows]
+        rows.append([_LABELS.get(key, key.replace("_", " ").capitalize()), *cells])
+    return rows
 
 
 def _value(value: object) -> str:
@@ -201,4 +213,4 @@ def _value(value: object) -> str:
         value = f"{value:,}"
     elif isinstance(value, Real):
         value = f"{value:.3f}"
-    return f"{value}{' ' * _MARK}" if value else ""
+    return str(value)

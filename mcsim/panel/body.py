@@ -13,7 +13,7 @@ from mcsim.panel.headers import SEARCHED_ROWS
 from mcsim.panel.numbers import is_number
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
-_BLOCK = 5000  # rows held as Python objects at once
+_BLOCK = 500  # rows held as Python objects at once: few enough to stay in the cache
 _REMARK = re.compile(r"#\s|\*|(sources?|notes?) ?:|((grand )?totals?|sum|mean|average):?$", re.I)
 
 

@@ -85,8 +85,8 @@ def read_numbers(
         values[np.isin(values, codes)] = np.nan
         if len(faults := np.flatnonzero(np.isinf(values))):
             raise _fault(name, columns[name], faults, rows, origin, mark)
-        for cell in text[np.strings.find(text, _OTHER[mark]) > 0]:
-            if not notation.decimal and (number := _number(cell, mark)) is not None:
+        for cell in () if notation.decimal else text[np.strings.find(text, _OTHER[mark]) > 0]:
+            if (number := _number(cell, mark)) is not None:
                 notes.append(f'In "{name}", {shown(cell)} was read as {number:.15g}.')
                 break
         numbers[name] = values

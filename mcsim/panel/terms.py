@@ -87,6 +87,8 @@ class Selection:
                 f'No other column of {self._origin} matches "{pattern}". Name the regressors '
                 "with --exog."
             )
+        if len(found) > MAX_REGRESSORS:
+            raise _too_many()
         self.by_pattern.update(found)
         return [self._position(self._header[position]) for position in found]
 

@@ -2,9 +2,9 @@
 
 import csv
 import io
-import itertools
 import json
 import re
+import time
 
 import numpy as np
 import pytest
@@ -192,9 +192,9 @@ def test_side_by_side_each_method_gets_its_own_options():
     assert both["gmm"].coef.equals(fit("gmm", collapse=True).coef)
     assert both["fls"].diagnostics["g"] == 300
     lines = both.render("markdown").splitlines()
-    at = next(i for i, line in enumerate(lines) if line.startswith("| x "))
-    assert re.findall(r"[\d.]+", lines[at])[:3] == [f"{f.coef['x']:.4f}" for f in both.values()]
-    assert re.findall(r"\((.*?)\)", lines[at + 1]) == [f"{f.sd['x']:.4f}" for f in both.values()]
+    line = next(line for line in lines if line.startswith("| x "))
+    printed = [f"{value['x']:.4f}" for each in both.values() for value in (each.coef, each.sd)]
+    assert re.findall(r"[\d.]+", line) == [*printed, "1.000"]
     assert json.loads(both.render("json"))["gmm"]["coef"] == both["gmm"].coef.to_dict()
 
 
@@ -220,11 +220,14 @@ def test_stars_follow_the_intervals_law(freedom, stars):
 
 
 def test_a_long_search_shows_progress_and_a_quick_one_does_not(monkeypatch, capsys):
-    for seconds, shown in [(0.1, ""), (10, "libma: 50% of the search, about 0:00:20 left\n")]:
-        clock = itertools.count(0, seconds)
-        with monkeypatch.context() as patch:
-            patch.setattr(waiting, "monotonic", clock.__next__)
-            with waiting.showing_progress("libma"):
-                for share in (0.25, 0.5, 0.75, 1.0):
-                    progress.report(share)
-        assert capsys.readouterr().err == shown
+    fit("ols")
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(waiting, "_LOG_WAITS", (0.01, 0.01))
+    with waiting.showing_progress("libma"):
+        progress.report(0.5)
+        seen, deadline = "", time.monotonic() + 30
+        while "libma: 50% of the search" not in seen:
+            assert time.monotonic() < deadline
+            time.sleep(0.01)
+            seen += capsys.readouterr().err
+    assert waiting.status(70, [(50, 0.25), (70, 0.5)]).endswith("about 0:00:40 left")

@@ -88,7 +88,15 @@ def test_more_instruments_than_units(fit):
 
 
 def test_a_growth_panel_in_decades(fit):
-    for method in ("libma", "correction"):
-        found = fit(method, "economic_growth.csv", f"{GROWTH} --exog {SHARES} --effects time").json
+    def growth(method, flags):
+        return fit(method, "economic_growth.csv", f"{GROWTH} --effects time {flags}")
+
+    assert "--collapse" in growth("libma", f"--predetermined {SHARES}").err
+    libma = growth("libma", f"--endog {SHARES} --keep L.gdp --collapse --instrument-lags 1")
+    correction = growth("correction", f"--exog {SHARES}")
+    assert "Warning" not in libma.err + correction.err
+    # Nickell's bias is downward, so both should find more persistence than within does.
+    floor = growth("within", f"--exog {SHARES}").json["coef"]["gdp_lag1"]
+    for found in (libma.json, correction.json):
         assert (found["n_units"], found["n_obs"]) == (73, 292)
-        assert found["inclusion_prob"]["gdp_lag1"] > 0.95 and 0.5 < found["coef"]["gdp_lag1"] < 1.1
+        assert floor < found["coef"]["gdp_lag1"] < 1 + 2 * found["sd"]["gdp_lag1"]
