@@ -78,7 +78,7 @@ def test_matches_bms_on_every_enumerated_case(reference):
 
 
 def test_mc3_matches_bms_on_all_41_regressors(reference):
-    fit = fls(growth(reference), np.random.default_rng(1), draws=2_000_000)
+    fit = fls(growth(reference), np.random.default_rng(1))
     assert fit.diagnostics["search"] == "MC3"
     ours = fit.to_frame().drop("const")
     for chain in json.loads((reference / "answers" / "bms_mc3.json").read_text())["chains"]:

@@ -47,7 +47,7 @@ def fls(
     prior: str = "uniform",
     prior_size: float | None = None,
     search: str = "auto",
-    draws: int = 1_000_000,
+    draws: int = 4_000_000,
 ) -> Fit:
     """Average a linear regression over all subsets of its regressors, under a g-prior.
 
