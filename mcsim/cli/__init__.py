@@ -25,6 +25,7 @@ app.command()(stores.status)
 app.command()(stores.table)
 app.command()(stores.compare)
 app.command()(stores.plot)
+app.command()(stores.report)
 app.command()(studies.replay)
 app.command()(fit.fit)
 

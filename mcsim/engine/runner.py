@@ -28,8 +28,9 @@ from mcsim.engine.progress import Progress
 from mcsim.engine.stopping import Precision, Stop, next_look
 from mcsim.engine.tasks import Tasks
 from mcsim.errors import InputError, unknown
+from mcsim.report.checks import check_declarations
 from mcsim.results import Results
-from mcsim.study.definition import Study
+from mcsim.study.definition import Study, parameters
 from mcsim.study.grid import Cell, as_list, cells, label
 from mcsim.study.record import record
 
@@ -68,6 +69,7 @@ def run(
     study.only(recompute or list(study.estimators))  # refuses unknown names
     workers_source = choose_cluster(workers, scheduler, cluster, client)
     check_disk(study, path)
+    check_declarations(study, [parameter.name for parameter in parameters(study.generator)])
     described, packed = record(study), pack(as_job(study))  # before a check can alter any state
     check_designs(study)
 

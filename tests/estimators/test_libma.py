@@ -154,3 +154,23 @@ def test_instruments_that_rest_on_one_unit_are_dropped_and_named():
 def test_what_cannot_be_estimated_is_named(change, message):
     with pytest.raises(InputError, match=message):
         libma(rebuilt(small(), change))
+
+
+def test_a_space_weighed_in_slices_matches_the_full_computation():
+    panel = sample(n=500, theta_x=[0.1, 0, 0, -0.1, 0, 0.1, 0, 0.03, 0]).data
+    full = libma(panel, shortcut=False)
+    assert full.diagnostics["n_models"] == 4096
+    assert_allclose(libma(panel).inclusion_prob, full.inclusion_prob, atol=1e-4)
+    chain = libma(panel, search="mc3")
+    errors = chain.estimates["inclusion_prob_error"]
+    assert np.all(np.abs(chain.inclusion_prob - full.inclusion_prob) <= 4 * errors + 1e-3)
+
+
+def test_a_time_invariant_regressor_is_estimated_from_levels_and_says_so():
+    def with_distance(variables):
+        variables["distance"] = np.random.default_rng(5).normal(size=(2000, 1)) + np.zeros(5)
+        variables["y"] += variables["distance"]  # its slope is then 1 − α
+
+    fit = libma(rebuilt(small(n=2000), with_distance), effects="constant")
+    assert abs(fit.coef["distance"] - 0.5) < 4 * fit.sd["distance"] < 0.2
+    assert "distance" in fit.notes[0]

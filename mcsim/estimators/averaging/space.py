@@ -1,12 +1,15 @@
 """Spaces of models, and averaging over them. A model is a row of flags, one for each regressor."""
 
 import functools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from mcsim.errors import unknown
+from mcsim.estimators.averaging import progress
 from mcsim.estimators.result import Models
+
+_MODELS_AT_ONCE = 2048
 
 
 def kept_flags(names: Sequence[str], keep: Iterable[str] | str) -> np.ndarray:
@@ -31,6 +34,21 @@ def _all_models(kept: tuple[bool, ...]) -> np.ndarray:
         models[:, column] = np.arange(len(models)) >> bit & 1
     models.flags.writeable = False
     return models
+
+
+def enumerate_models(
+    log_weights: Callable[[np.ndarray], np.ndarray], kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Every model, in the order that they were weighed, and its probability."""
+    models = all_models(kept)
+    if len(models) <= _MODELS_AT_ONCE:
+        return models, normalised(log_weights(models))
+    # Largest first: they hold whatever matters, so a good model is soon known to compare with.
+    models, parts = models[::-1], []
+    for start in range(0, len(models), _MODELS_AT_ONCE):
+        progress.report(start / len(models))
+        parts.append(log_weights(models[start : start + _MODELS_AT_ONCE]))
+    return models, normalised(np.concatenate(parts))
 
 
 def normalised(log_weights: np.ndarray) -> np.ndarray:

@@ -67,7 +67,7 @@ def fit_models(products: Products, models: np.ndarray, log_prior: np.ndarray, ru
         np.zeros(count, np.int64),
         np.zeros(count, bool),
     )
-    _iterate(products, np.array(models), log_prior, rules, space, fits)
+    _iterate(products, np.array(models, order="C"), log_prior, rules, space, fits)
     return fits
 
 

@@ -17,7 +17,7 @@ from mcsim.errors import (
 )
 from mcsim.estimators.averaging.mc3 import sample_models, uses_mc3
 from mcsim.estimators.averaging.priors import model_prior
-from mcsim.estimators.averaging.space import all_models, average, kept_flags, normalised, ranked
+from mcsim.estimators.averaging.space import average, enumerate_models, kept_flags, ranked
 from mcsim.estimators.moments.conditions import Conditions, time_invariant_terms
 from mcsim.estimators.moments.instruments import lag_limit
 from mcsim.estimators.moments.iteration import Fits, Rules, fit_models
@@ -80,8 +80,7 @@ def libma(
         extra = {"inclusion_prob_error": errors}
         diagnostics = {"search": "MC3", "draws": draws, "mc3_error": float(errors.max())}
     else:
-        included = all_models(space.kept)
-        probability = normalised(space.weigh(included))
+        included, probability = enumerate_models(space.weigh, space.kept)
     problem, fits = space.problem, space.fits()
     units = problem.scale[-1] / problem.scale[:-1]
     estimates = average(included, probability, fits.theta * units, fits.variance * units**2) | extra
