@@ -27,7 +27,7 @@ def correlated_regressors(
 ) -> Regressors:
     """Draw `count` regressors for `n` units:
 
-        z_t = s_t·z_{t−1} ± √(1 − s_t²)·U[−4, 4],   x_t = mixing·z_t
+        z_t = s_t·z_{t−1} + s̄_t·U[−4, 4],   x_t = mixing·z_t
 
     The pair of weights at each t, and each row of `mixing`, is uniform draws scaled to length 1.
     They are common to all units, and new in every call.
@@ -52,9 +52,11 @@ def unmixed_regressors(
     z = np.empty((periods, count, n))
     for t, (serial, fresh) in enumerate(pairs.tolist() if count else ()):
         # One period at a time stays in the processor's cache.
-        z[t] = rng.uniform(-HALF_WIDTH * abs(fresh), HALF_WIDTH * abs(fresh), (count, n))
+        now = rng.random(out=z[t])
+        now -= 0.5
+        now *= 2 * HALF_WIDTH * fresh
         if t:
-            z[t] += serial * z[t - 1]
+            now += serial * z[t - 1]
     return z, pairs[:, 0], mixing
 
 

@@ -21,7 +21,7 @@ from mcsim.panel.data import Panel
 from mcsim.study.checks import checked_by
 
 SEARCHES = {"enumerate": "enumeration", "chib": "Chib–Jeliazkov", "jump": "reversible jump"}
-_DRAWS = {"chib": 2_000, "jump": 50_000}
+_DRAWS = {"chib": 2_000, "jump": 200_000}
 _FEWEST_DRAWS = {"chib": 200, "jump": CHAINS * BATCHES * 10}
 _MOST_DRAWS = 10**7
 _ENUMERATED, _MOST_CANDIDATES = 16, {"enumerate": 20, "chib": 12}

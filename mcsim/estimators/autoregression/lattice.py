@@ -64,6 +64,19 @@ def integrate(
     return out
 
 
+def rough_moments(density: Density, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """ρ's mean and covariance, to about a percent of its spread."""
+    mean, covariance = np.empty(order), np.empty((order, order))
+    _integrate(density, order, _mesh(order, True), mean, covariance)
+    return mean, covariance
+
+
+@kernel
+def _mesh(order: int, rough: bool) -> Mesh:
+    """The integral's relative error is typically 1e-5, or on the rough mesh 1e-3."""
+    return Mesh(1.25, 5.0 + order, 0.1) if rough else Mesh(0.45 + 0.15 * order, 9.0 + order, 0.015)
+
+
 @kernel
 def _integrate_models(
     gram: np.ndarray,
@@ -79,9 +92,7 @@ def _integrate_models(
         if orders[m] == 0:
             out.log_integral[m] = log_density(np.empty(0), density, np.empty(len(weights)))
         else:
-            mesh = Mesh(0.45 + 0.15 * orders[m], 9.0 + orders[m], 0.015)
-            if rough:
-                mesh = Mesh(1.25, 5.0 + orders[m], 0.1)
+            mesh = _mesh(orders[m], rough)
             value, fitted = _integrate(density, orders[m], mesh, out.mean[m], out.covariance[m])
             out.log_integral[m], out.error[m] = value, 0.0 if fitted else math.inf
 

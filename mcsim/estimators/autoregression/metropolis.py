@@ -7,13 +7,18 @@ import numpy as np
 
 from mcsim.estimators.autoregression.density import Density, log_density, root_of, solve_lower
 from mcsim.estimators.autoregression.inlining import inlined
-from mcsim.estimators.autoregression.lattice import Integrals, empty_integrals
-from mcsim.estimators.autoregression.peaks import find_peaks, heights_at
+from mcsim.estimators.autoregression.lattice import (
+    MOST_LAGS,
+    Integrals,
+    empty_integrals,
+    rough_moments,
+)
+from mcsim.estimators.autoregression.peaks import Peak, find_peaks, heights_at
 from mcsim.estimators.autoregression.region import to_partials
 from mcsim.estimators.compiled import kernel
 
 _FREEDOM = 6  # of the proposal; even, so that its χ² is a sum of exponentials
-_PILOT_DRAWS_A_LAG = 200
+_PILOT_DRAWS_A_LAG, _PILOT_SPREAD = 1000, 1.3
 _BURN_IN = 100
 _BATCHES = 20
 
@@ -36,25 +41,38 @@ class Chain(NamedTuple):
 
 
 def fit_proposal(density: Density, order: int, rng: np.random.Generator) -> Proposal:
-    """Match the posterior's mean and covariance, as a weighted pilot sample estimates them.
+    """Match the posterior's mean and covariance.
 
-    The pilot is drawn around the peak in z, which has a curvature even if ρ's mode is on the edge.
+    The thesis matches the mode and the curvature there, which fails when the mode is on the edge,
+    and misses the long shoulder that the density often has towards it.
     """
     if order == 0:
         return Proposal(np.empty(0), np.empty((0, 0)), np.empty(0))
-    peak, count = find_peaks(density, order, 1.0, 1e-3)[0], _PILOT_DRAWS_A_LAG * order
+    peak = find_peaks(density, order, 1.0, 1e-3)[0]
+    if order <= MOST_LAGS:
+        mean, covariance = rough_moments(density, order)
+    else:
+        mean, covariance = _pilot_moments(density, peak, rng)
+    return Proposal(mean, np.linalg.cholesky(covariance), heights_at(peak.z[None], density)[1][0])
+
+
+def _pilot_moments(
+    density: Density, peak: Peak, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Importance sampling around the peak in z, for orders that are too high for a lattice."""
+    order = len(peak.z)
+    count = _PILOT_DRAWS_A_LAG * order
     steps = rng.standard_normal((count, order))
-    steps /= np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
-    steps[0] = 0.0
+    steps *= _PILOT_SPREAD / np.sqrt(rng.chisquare(_FREEDOM, (count, 1)) / _FREEDOM)
     heights, rho = heights_at(peak.z + steps @ np.linalg.inv(peak.curvature), density)
-    heights += (_FREEDOM + order) / 2 * np.log1p((steps**2).sum(axis=1) / _FREEDOM)
+    heights += (
+        (_FREEDOM + order) / 2 * np.log1p(((steps / _PILOT_SPREAD) ** 2).sum(axis=1) / _FREEDOM)
+    )
     weights = np.exp(heights - heights.max())
     # Capping the largest weights keeps the covariance of full rank.
     weights = np.minimum(weights, np.partition(weights, -3 * order)[-3 * order])
     weights /= weights.sum()
-    centre = weights @ rho
-    spread = np.linalg.qr((rho - centre) * np.sqrt(weights)[:, None], mode="r")
-    return Proposal(centre, (spread.T * np.sign(np.diag(spread))).copy(order="C"), rho[0].copy())
+    return weights @ rho, np.cov(rho.T, aweights=weights)
 
 
 @inlined

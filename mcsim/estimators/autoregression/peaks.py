@@ -22,12 +22,17 @@ from mcsim.estimators.autoregression.density import (
     solve_upper,
 )
 from mcsim.estimators.autoregression.inlining import inlined
-from mcsim.estimators.autoregression.region import jacobian, to_coefficients, to_partials
+from mcsim.estimators.autoregression.region import (
+    jacobian,
+    root_moduli,
+    to_coefficients,
+    to_partials,
+)
 from mcsim.estimators.compiled import kernel
 
 _LOG_ERF_SLOPE = math.log(2 / math.sqrt(math.pi))
 _BARRIER = 1e-5
-_EDGE = 1e-3  # a mode with a partial autocorrelation this close to ±1 is on the edge
+_EDGE = 0.999  # a mode with a root of larger modulus is on the edge
 _MOST_STEPS = 200
 
 
@@ -54,9 +59,8 @@ def find_mode(density: Density, order: int) -> tuple[np.ndarray, bool]:
         return np.empty(0), False
     peak = find_peaks(density, order, _BARRIER, 1e-10)[0]
     rho = np.array([math.erf(z) for z in peak.z])
-    on_edge = bool((np.abs(rho) > 1 - _EDGE).any())
     to_coefficients(rho)
-    return rho, on_edge
+    return rho, bool(root_moduli(rho)[0] > _EDGE)
 
 
 @inlined

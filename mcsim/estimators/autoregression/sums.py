@@ -14,7 +14,7 @@ from mcsim.panel.data import Panel, require_panel
 from mcsim.panel.effects import EFFECTS, effect_columns
 
 MOST_LAGS = 12
-ETAS = ("1/N", "1/K^2")
+ETAS = ("1/N", "1/K^2", "1/df")
 _ABSORBED = 1e-24  # of a column's sum of squares: what rounding leaves of a constant
 
 
@@ -58,7 +58,7 @@ class Sums:
         """The g-prior's η as a number. K counts the regressors and the lags."""
         if isinstance(eta, str):
             require_choice("eta", eta, ETAS)
-            return 1 / (self.n_units if eta == "1/N" else max(len(self.names), 1) ** 2)
+            return 1 / (self.n_units, len(self.names) ** 2, self.df)[ETAS.index(eta)]
         require_number("eta", eta, at_least=0)
         if eta == 0 and not may_be_flat:
             raise InputError(
@@ -106,7 +106,8 @@ def within_sums(panel: Panel, lags: int, effects: str, method: str) -> Sums:
         noise, loadings = np.linalg.solve(triangle.T, dummy_means[free]), deviations @ basis
         means, deviations = means - loadings @ noise, deviations - loadings @ basis.T
     gram, df = deviations @ deviations.T, len(unit) - len(starts) - len(noise)
-    names = [(*design.names, panel.outcome)[column] for column in columns]
+    labels = design.names
+    names = [*labels[lags:], *labels[:lags], panel.outcome]
     _require_identified(gram, raw_squares, names, df, effects)
 
     # Period effects take their share of the bias with their degrees of freedom: in a balanced
@@ -122,7 +123,7 @@ def within_sums(panel: Panel, lags: int, effects: str, method: str) -> Sums:
     )
     spells = Spells(unit[starts], period[starts], length, means, noise)
     sizes = n_units, len(unit), tuple(filter(None, notes))
-    return Sums(design.names, lags, gram, weights, float(df), spells, *sizes)
+    return Sums(labels, lags, gram, weights, float(df), spells, *sizes)
 
 
 def _power_sum_weights(lengths: np.ndarray) -> np.ndarray:
