@@ -1,13 +1,14 @@
 """Panels like the user's own: their regressors, and an outcome drawn from a fitted model."""
 
 import hashlib
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mcsim.errors import InputError, require_count, require_number, unknown
+from mcsim.errors import InputError, McsimWarning, require_count, require_number, unknown
 from mcsim.estimators.result import Fit
 from mcsim.generators.laws import LAWS, Law, error_law
 from mcsim.panel.data import Panel, require_room
@@ -31,7 +32,8 @@ class _Model:
     residuals: np.ndarray  # with mean 0 and variance 1
 
 
-_models: dict[str, _Model] = {}  # so that a process reads and fits once, not once a replication
+# So that a process reads and fits once, not once a replication.
+_models: dict[str, tuple[_Model, list[Warning | str]]] = {}
 
 
 def _check(**arguments: Any) -> None:
@@ -120,10 +122,15 @@ def _remembered(data: Data, *settings: Any) -> _Model:
     else:
         content = contents(data)[0]
     key = hashlib.sha1(content, usedforsecurity=False).hexdigest() + repr(settings)
-    if (model := _models.get(key)) is None:
+    if (known := _models.get(key)) is None:
         if len(_models) >= _REMEMBERED:
             _models.clear()
-        model = _models[key] = _fit_model(data, *settings)
+        with warnings.catch_warnings(record=True, action="always", category=McsimWarning) as caught:
+            model = _fit_model(data, *settings)
+        known = _models[key] = model, [warning.message for warning in caught or ()]
+    model, messages = known
+    for message in messages:  # every time, or a study's count would depend on its workers
+        warnings.warn(message, stacklevel=3)
     return model
 
 

@@ -34,6 +34,8 @@ def open_text(raw: bytes, origin: str, names: Collection[str], encoding: str | N
                 # Any sentence splits at spaces, so they have to reveal more than the others do.
                 score = found, separator != " " and len(row) > 1, words
                 candidates.append((score, separator, reader.line_num, row))
+    if not candidates and start:
+        raise InputError(f"{origin} starts with a field too long for a table. Check the file.")
     if not any(cell.strip() for *_, row in candidates for cell in row):
         raise InputError(f"{origin} is empty. Export the data again.")
     _, separator, line, row = max(candidates, key=lambda candidate: candidate[0])

@@ -35,7 +35,7 @@ def read_panel(data: Data, request: Request, notation: Notation) -> Loaded:
     columns = source.load(selection.choice)
     rows, notes = columns.rows, [*source.notes, *columns.notes]
     if not len(rows):
-        raise InputError(f"{origin} has no rows of data under its header. Export the data again.")
+        raise InputError(f"There are no rows of data in {origin}. Export the data again.")
     notes += _drop_text_columns(selection, columns)
     cells = {selection.names[p]: columns.cells[p] for p in selection.choice.values}
     values, remarks = read_numbers(cells, rows, origin, notation, source.commas_separate)
@@ -130,7 +130,7 @@ def _require_unique(
     same = rows[(pairs == pairs.iloc[repeats[0]]).all(axis=1).to_numpy()]
     others = f" In all, {len(repeats):,} rows repeat an earlier one." if len(repeats) > 1 else ""
     remedy = "Keep one row a unit and period." if len(keys) > 1 else "For a panel, add --time."
+    pair = ", ".join(key.of_row(repeats[0]) for key in keys)
     raise InputError(
-        f"{origin} repeats {', '.join(key.of_row(repeats[0]) for key in keys)}, in rows "
-        f"{listed(same.tolist())}.{others} {remedy}"
+        f"In {origin}, {pair} is repeated, in rows {listed(same.tolist())}.{others} {remedy}"
     )

@@ -19,6 +19,7 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 _OTHER = {".": ",", ",": "."}
 _SPELLINGS = str.maketrans("−–－．，\xa0\u202f\u2009’", "---.,   '")
 _BLOCK = 4096
+_LARGEST = 1e50
 
 
 def _grammar(mark: str) -> re.Pattern[str]:
@@ -85,6 +86,7 @@ def read_numbers(
         values[np.isin(values, codes)] = np.nan
         if len(faults := np.flatnonzero(np.isinf(values))):
             raise _fault(name, columns[name], faults, rows, origin, mark)
+        _require_moderate(name, values, rows, origin)
         for cell in () if notation.decimal else text[np.strings.find(text, _OTHER[mark]) > 0]:
             if (number := _number(cell, mark)) is not None:
                 notes.append(f'In "{name}", {shown(cell)} was read as {number:.15g}.')
@@ -145,6 +147,17 @@ def _value(cell: str, mark: str, missing: frozenset[str]) -> float:
         return math.nan
     number = _number(cell, mark)
     return math.inf if number is None else number
+
+
+def _require_moderate(name: str, values: np.ndarray, rows: np.ndarray, origin: str) -> None:
+    """Sums of fourth powers must neither overflow nor vanish."""
+    row = np.nan_to_num(np.abs(values)).argmax()
+    if abs(values[row]) > _LARGEST or 0 < abs(values[row]) < 1 / _LARGEST:
+        raise InputError(
+            f'The largest value of "{name}" is {values[row]:g}, in row {rows[row]} of {origin}, '
+            f"and its size must be from {1 / _LARGEST:g} to {_LARGEST:g}. Rescale the column, or "
+            "if that value marks a missing one, use --missing."
+        )
 
 
 def _fault(

@@ -67,7 +67,7 @@ def timeline(
             f'"{name}" has the values {listed(seen)}, which steps of '
             f"{_length(int(step), calendar)} do not all reach. Correct --period-step or the data."
         )
-    length = int(step or longest)
+    length = int(step or longest) if len(distinct) > 1 else 1
     grid = range(distinct[0], distinct[-1] + 1, length)
     if len(grid) > MAX_PERIODS:
         raise _too_many(f'"{name}" runs from {seen[0]} to {seen[-1]}, {len(grid):,} periods')

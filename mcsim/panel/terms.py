@@ -115,9 +115,9 @@ def parse_terms(text: str, exists: Callable[[str], bool]) -> Iterator[tuple[str,
         for word in words:
             yield from parse_terms(word, exists)
     elif lagged:
-        inner = lagged[4][1:-1] if re.fullmatch(r"\(.*\)", lagged[4]) else lagged[4]
-        for name, lags in parse_terms(inner, exists):
-            yield name, [first + second for first in _lags(lagged) for second in lags]
+        is_group = re.fullmatch(r"\(.*\)", lagged[4])
+        for name in _split(lagged[4][1:-1], ", ") if is_group else [lagged[4]]:
+            yield name, _lags(lagged)
     elif named and exists(named[1]):
         yield named[1], [int(named[2])]
     elif (other := re.fullmatch(r"([DFSI]\d*)\.(.+)", text, re.I)) and exists(other[2]):

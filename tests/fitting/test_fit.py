@@ -48,7 +48,7 @@ def test_each_method_from_the_command_line_is_the_estimator_on_the_panel(command
 
 
 def test_repeated_rows_are_refused_and_named():
-    with pytest.raises(InputError, match="repeats firm 2, year 2003, in rows 8, 360"):
+    with pytest.raises(InputError, match="firm 2, year 2003 is repeated, in rows 8, 360"):
         fit("gmm", FRAME.iloc[[*range(360), 8]].reset_index(drop=True))
 
 

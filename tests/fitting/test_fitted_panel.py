@@ -111,3 +111,9 @@ def test_a_study_file_shows_nickells_bias_and_notices_an_edit(run, tmp_path):
     FRAME[1:].to_csv(tmp_path / "mine.csv", index=False)
     with pytest.raises(InputError, match=r"generator\.data"):
         run(mcsim.load_study(tmp_path / "mine.toml"))
+
+
+def test_the_fits_warning_comes_with_every_draw():
+    for _ in range(2):
+        with pytest.warns(mcsim.errors.DataWarning, match="instruments"):
+            draw(data=firms(12))

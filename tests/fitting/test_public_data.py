@@ -74,7 +74,7 @@ def test_damaged_files(fit, files, expected):
 
 
 def test_damaged_files_that_are_refused(fit):
-    assert "repeats firm 1, year 1980" in fit("gmm", "damaged/duplicate_row.csv", DAMAGED).err
+    assert "firm 1, year 1980 is repeated" in fit("gmm", "damaged/duplicate_row.csv", DAMAGED).err
     for column in ("sector", "w2"):
         ended = fit("gmm", "damaged/clean.csv", f"{DAMAGED} --exog {column}")
         assert ended.status == 2 and f'"{column}"' in ended.err

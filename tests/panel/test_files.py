@@ -211,19 +211,21 @@ def test_a_fault_deep_in_a_long_file_has_its_line():
         ('firm,year,y,x,z\n1,1,1,1,"a\n1,2,2,2,b\n', "Row 2 .* quotation mark"),
         ("firm,y,1990,1995,2000\n1,2,3,4,5\n", "reshape"),
         (saved(FRAME.assign(x=None)), '"x" has no values'),
+        (CLEAN + "NA,2004,1,8.98e307,0\n", "8.98e.307, in row 14"),
         (gzip.compress(CLEAN.encode()), "Unpack it"),
         (CLEAN.encode("utf-16")[:-1], "not utf-16 text"),
         (bytes(range(256)), "not a table"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_faulty_file_is_refused_with_its_cause(content, message):
     with pytest.raises(InputError, match=message):
         read(file(content))
 
 
-@given(st.lists(st.floats(allow_nan=False, allow_infinity=False), min_size=1, max_size=8))
+@given(st.lists(st.floats(-1e50, 1e50), min_size=1, max_size=8))
 def test_every_float_survives_either_decimal_mark(values):
+    values = [*values, 1.0]
     assert column(*map(repr, values), separator=",") == values
     assert column(*(repr(v).replace(".", ",") for v in values), decimal=",") == values
 

@@ -97,7 +97,7 @@ def test_dates_with_two_readings_stop_and_offer_a_flag():
         ("97 98 99 0 1", "two digits"),
         ("2001 2002 2003 2004 20055", "2001 to 20055, 18,055 periods, and the limit is 1,000"),
         ("2001 2002 NA 2004 2005", '"year" is blank in rows 12, 7, 2'),
-        ("t1 t2 t3 t4 t04", "repeats firm 3, year t4, in rows 14, 13"),
+        ("t1 t2 t3 t4 t04", "firm 3, year t4 is repeated, in rows 14, 13"),
     ],
 )
 def test_faulty_periods_are_named(labels, message):
@@ -154,6 +154,7 @@ def test_statas_notation(terms, names):
         ("L.xx", 'Unknown column "xx". Did you mean "x"'),
         ("L(2/1).x", "Cannot read the lags"),
         ("L(0/999999999).x", "over 500 regressors"),
+        ("L(0/400)." * 4 + "x", "Unknown column"),
         ("D.x", "only lags"),
         ("L(1/2).y", "use --lags 2"),
         ("x, X", "twice"),
