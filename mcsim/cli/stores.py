@@ -49,7 +49,7 @@ def _changes(cube: "Cube", where: Listed, **options: Any) -> dict[str, Any]:
     def split(text: str) -> list[str]:
         return [text] if text in whole else [part.strip() for part in text.split(",") if part]
 
-    changes = {
+    changes: dict[str, Any] = {
         key: [name for text in value for name in split(text)] if isinstance(value, list) else value
         for key, value in options.items()
         if value is not None
@@ -199,6 +199,8 @@ def plot(
     ] = None,
     truth: Truth = None,
     title: Title = None,
+    x_label: Annotated[str | None, Option(metavar="TEXT", help="Replace the label below.")] = None,
+    y_label: Annotated[str | None, Option(metavar="TEXT", help="Replace the label beside.")] = None,
     caption: Annotated[bool, Option(help="Draw the title and the notes.")] = True,
 ) -> None:
     """Draw a study's figures, or one that the options describe."""
@@ -215,7 +217,8 @@ def plot(
     changes = _changes(
         cube, where, kind=kind, quantity=quantity, statistic=statistic, estimator=estimator,
         variable=variable, replication=replication, x=x, y=y, lines=lines, rows=rows,
-        columns=columns, log=log, share=share, truth=truth, title=title,
+        columns=columns, log=log, share=share, truth=truth, title=title, x_label=x_label,
+        y_label=y_label,
     )  # fmt: skip
     if name is not None or changes:
         figures = {name or kind or "line": build_figure(cube, name, changes, caption)}

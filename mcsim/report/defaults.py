@@ -44,7 +44,8 @@ def tables(cube: Cube) -> list[Request]:
 
 
 def figures(cube: Cube) -> list[Request]:
-    study, requests = cube.manifest.study, []
+    study = cube.manifest.study
+    requests: list[Request] = []
     is_swept = any(size > 1 for size in cube.manifest.shape)
     for quantity, offered in list(_quantities(cube).items())[:_FIGURES]:
         spec: dict[str, Any] = {"quantity": quantity, "title": study.labels.get(quantity, quantity)}

@@ -2,7 +2,7 @@
 
 import base64
 import shlex
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import jinja2
@@ -15,11 +15,11 @@ from mcsim.report import agreement, defaults, status
 from mcsim.report.formats.html import STYLE
 from mcsim.report.labels import printable
 from mcsim.report.pivot import NothingToShowError, build_table
-from mcsim.report.table import Table
+from mcsim.report.table import DISAGREES, Table
 from mcsim.study.grid import canonical, label
 
 _ROWS_SHOWN = 400
-_ROWS_UNFOLDED = 30
+_CELLS_UNFOLDED = 150
 _PIXELS_AN_INCH = 112
 
 
@@ -72,7 +72,7 @@ def report(cube: Cube) -> str:
         functions={"generator": study.generator}
         | {f"estimator {n}": e for n, e in study.estimators.items()},
         canonical=canonical,
-        runs=cube.manifest.runs,
+        runs=status.working_runs(cube),
     )
 
 
@@ -103,7 +103,7 @@ def _or_problem(build: Callable[..., dict[str, Any]]) -> Callable[..., dict[str,
     return guarded
 
 
-def _tables(cube: Cube, published: bool) -> Any:
+def _tables(cube: Cube, published: bool) -> Iterator[tuple[str, dict[str, Any]]]:
     def build(name: str | None, changes: Mapping[str, Any]) -> dict[str, Any]:
         errors = {} if name else {"mcse": True}
         return _table(cube, build_table(cube, name, {**changes, **errors}, published))
@@ -120,7 +120,8 @@ def _table(cube: Cube, table: Table) -> dict[str, Any]:
     return {
         "title": table.title,
         "html": Markup(table.render("html")),
-        "is_long": len(table.rows) > _ROWS_UNFOLDED,
+        "is_long": len(table.rows) * len(table.columns) > _CELLS_UNFOLDED,
+        "disagreeing": sum(cell.endswith(DISAGREES) for row in table.cells for cell in row),
     }
 
 

@@ -11,7 +11,15 @@ import pandas as pd
 from mcsim.cube.reader import Cube
 from mcsim.errors import InputError
 from mcsim.report import agreement, defaults
-from mcsim.report.request import NothingToShowError, basis, requested, selected, titled, varying
+from mcsim.report.request import (
+    NothingToShowError,
+    basis,
+    gaps,
+    requested,
+    selected,
+    titled,
+    varying,
+)
 from mcsim.report.table import DISAGREES, Labels, Table
 from mcsim.report.tidy import display_order, keys_of, ordered_keys
 from mcsim.study.declarations import DIMENSIONS, TableSpec, placed
@@ -50,7 +58,7 @@ def _completed(spec: TableSpec, frame: pd.DataFrame, varying: list[str], strict:
     columns = spec.columns
     if not placed(spec):
         few = [name for name in left if frame[name].nunique() <= _COLUMNS_UNASKED]
-        across = [name for name in ("statistic", "estimator") if name in few]
+        across: list[str] = [name for name in ("statistic", "estimator") if name in few]
         columns = across[:1] or [name for name in few if name not in DIMENSIONS][1:][-1:]
         # Estimators are compared, so they are next to each other.
         left.sort(key=lambda name: (name != "quantity", name == "estimator"))
@@ -139,12 +147,14 @@ def _sums(spec: TableSpec, frame: pd.DataFrame) -> pd.DataFrame:
 
 def _digits_of_rows(spec: TableSpec, frame: pd.DataFrame, dimensions: list[str]) -> list[int]:
     given = spec.digits if isinstance(spec.digits, dict) else {"default": spec.digits}
-    usual = given.get("default")
-    usual = _digits(frame["value"].to_numpy(float)) if usual is None else usual
     own = {label: count for label, count in given.items() if count is not None}
+    usual = {
+        quantity: own.get("default", _digits(values.to_numpy(float)))
+        for quantity, values in frame.groupby("quantity")["value"]
+    }
     return [
-        next((count for label, count in own.items() if label in key), usual)
-        for key in keys_of(frame, dimensions)
+        next((count for label, count in own.items() if label in key), usual[quantity])
+        for key, quantity in zip(keys_of(frame, dimensions), frame["quantity"], strict=True)
     ]
 
 
@@ -183,6 +193,6 @@ def _notes(cube: Cube, spec: TableSpec, frame: pd.DataFrame) -> Labels:
         f"{DISAGREES} Differs by {agreement.AGREES_BELOW:g} or more Monte Carlo standard errors."
         * any(frame["disagrees"]),
         "* Some replications failed, and are left out." * any(frame["failed"]),
-        "The run is not finished." * any(frame["pending"]),
+        *gaps(cube, spec, frame),
     ]
     return tuple(filter(None, notes))

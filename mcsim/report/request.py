@@ -128,8 +128,7 @@ def basis(cube: Cube, spec: Display, frame: pd.DataFrame, shown: Collection[str]
     held = {name: frame[name].iloc[0] for name in dimensions(cube) if name not in shown}
     if held.get("statistic") == DRAW:
         del held["statistic"]
-    if len(cube.manifest.contents) == 1:
-        held.pop("estimator", None)
+    estimator = held.pop("estimator", "") * (len(cube.manifest.contents) > 1)
     least, most = int(frame["valid"].min()), int(frame["valid"].max())
     count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
     size = f"{count} replication{'s' * (count != '1')}" + " a cell" * bool(cube.manifest.shape)
@@ -141,5 +140,14 @@ def basis(cube: Cube, spec: Display, frame: pd.DataFrame, shown: Collection[str]
         " of ".join(labels.get(name, name) for name in measure),
         settings(held.items(), labels),
     ]
-    fixed = "; ".join(filter(None, parts))
+    fixed = "; ".join(filter(None, [labels.get(estimator, estimator), *parts]))
     return f"Shown: {fixed}; {size}." if fixed else f"{size[0].upper()}{size[1:]}."
+
+
+def gaps(cube: Cube, spec: Display, frame: pd.DataFrame) -> list[str]:
+    """Notes on what is missing: results that are pending, and estimators that have none."""
+    notes = ["The run is not finished."] * bool(frame["pending"].any())
+    for name in spec.estimator or cube.manifest.contents:
+        if name in cube.manifest.contents and not cube.has_results(name):
+            notes.append(f"{cube.manifest.study.labels.get(name, name)} has given no result.")
+    return notes

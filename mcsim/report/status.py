@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from mcsim.cube.manifest import RunRecord
 from mcsim.cube.reader import Cube, Tally
 from mcsim.report.labels import printable
 from mcsim.report.table import Table
@@ -82,15 +83,24 @@ def status_text(cube: Cube) -> str:
     lines = [overview(cube), "", counts(tallies).render() if tallies else "No results yet."]
     for name, tally in tallies.items():
         lines += map(printable, _troubles(name, tally))
-    if cube.manifest.runs:
-        run = cube.manifest.runs[-1]
-        latest = ["", f"Latest run, started {run.started}: {run.outcome}", f"  {run.command}"]
-        if spent := ", ".join(f"{name} {s:,.1f} s" for name, s in run.compute_seconds.items()):
-            latest.append(
-                f"  {run.wall_seconds:,.1f} s on {run.workers} worker(s); computing: {spent}"
-            )
-        lines += map(printable, latest)
-    return "\n".join(lines)
+    return "\n".join([*lines, *map(printable, _latest_run(cube))])
+
+
+def working_runs(cube: Cube) -> list[RunRecord]:
+    """The runs, without those that finished having found nothing to compute."""
+    runs = cube.manifest.runs
+    return [run for run in runs if run.replications or run.outcome != "finished"] or runs
+
+
+def _latest_run(cube: Cube) -> list[str]:
+    if not cube.manifest.runs:
+        return []
+    run = working_runs(cube)[-1]
+    which = "Latest run" if run is cube.manifest.runs[-1] else "Latest run that had work to do"
+    lines = ["", f"{which}, started {run.started}: {run.outcome}", f"  {run.command}"]
+    if spent := ", ".join(f"{name} {s:,.1f} s" for name, s in run.compute_seconds.items()):
+        lines.append(f"  {run.wall_seconds:,.1f} s on {run.workers} worker(s); computing: {spent}")
+    return lines
 
 
 def _troubles(name: str, tally: Tally) -> list[str]:

@@ -116,8 +116,13 @@ def test_one_replication_and_only_failures(cli, run):
     def fails_when_large(data):
         return {"inverse": 1 / (len(data) < 10)}
 
-    results = run(location(estimators={"picky": fails_when_large}, replications=1))
+    results = run(
+        location(
+            estimators={"picky": fails_when_large, "hopeless": lambda _: 1 / 0}, replications=1
+        )
+    )
     assert results.table(quantity="inverse", mcse=True).cells == [["1.000"], ["n/a*"]]
+    assert "hopeless has given no result." in results.table().notes
     assert cli("plot", results.path, "--kind", "box").status == 0
     assert "ZeroDivisionError" in results.report().read_text()
 

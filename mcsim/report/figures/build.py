@@ -15,7 +15,7 @@ from mcsim.report.figures.marks import BAND, Scene
 from mcsim.report.figures.panels import drawn
 from mcsim.report.figures.placing import as_numbers, completed
 from mcsim.report.figures.style import SETTINGS, CaptionedFigure, Pen
-from mcsim.report.request import basis, nothing_to_show, requested, selected, titled, varying
+from mcsim.report.request import basis, gaps, nothing_to_show, requested, selected, titled, varying
 from mcsim.report.tidy import display_order, ordered_keys
 from mcsim.study.declarations import DIMENSIONS, FigureSpec, placed
 from mcsim.study.grid import label
@@ -67,12 +67,14 @@ def _summarised(
         }
         frame["shape"] = pd.Series(shapes)
     banded = spec.kind == "line" and spec.bands and (frame["mcse"] > 0).any()
+    is_curve = banded and as_numbers(frame[spec.x].unique()) is not None
     notes = [
         basis(cube, spec, frame, [*placed(spec), "quantity", "statistic", "variable"]),
         _EXPLANATIONS.get(spec.kind, ""),
-        f"Bands or bars are ±{BAND} Monte Carlo standard errors." * bool(banded),
+        f"{'Bands' if is_curve else 'Bars'} are ±{BAND} Monte Carlo standard errors."
+        * bool(banded),
         "Failed replications are left out." * bool(frame["failed"].any()),
-        "The run is not finished." * bool(frame["pending"].any()),
+        *gaps(cube, spec, frame),
     ]
     return spec, frame, notes
 

@@ -7,7 +7,7 @@ from matplotlib.cbook import boxplot_stats
 from scipy.ndimage import gaussian_filter1d
 
 _POINTS = 512
-_FAR = 8  # interquartile ranges from the quartiles, past which a tail is not drawn
+_FAR = 8  # interquartile ranges from the quartiles, past which an unbounded tail is not drawn
 _OUTLIERS_DRAWN = 200
 
 
@@ -32,9 +32,12 @@ def _density(draws: np.ndarray, floor: float, ceiling: float) -> tuple[np.ndarra
         return draws[:1], np.array([np.inf])
     q1, q3 = np.quantile(draws, [0.25, 0.75])
     spread = q3 - q1 if q3 - q1 > 1e-9 * max(abs(q1), abs(q3)) else 1.34 * draws.std()
-    bandwidth = 0.9 * min(draws.std(), spread / 1.34) * len(draws) ** -0.2
-    low = max(draws.min() - 3 * bandwidth, q1 - _FAR * spread, floor)
-    high = min(draws.max() + 3 * bandwidth, q3 + _FAR * spread, ceiling)
+    scale, reach = min(draws.std(), spread / 1.34), _FAR * spread
+    if ceiling < np.inf:  # there are no heavy tails to guard against
+        scale, reach = draws.std(), np.inf
+    bandwidth = 0.9 * scale * len(draws) ** -0.2
+    low = max(draws.min() - 3 * bandwidth, q1 - reach, floor)
+    high = min(draws.max() + 3 * bandwidth, q3 + reach, ceiling)
     counts, edges = np.histogram(draws, _POINTS, (low, high))
     step = (high - low) / _POINTS
     height = gaussian_filter1d(counts / (len(draws) * step), bandwidth / step, mode="reflect")

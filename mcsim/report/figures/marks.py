@@ -17,6 +17,8 @@ from mcsim.study.declarations import FigureSpec
 
 BAND = 1.96  # Monte Carlo standard errors either side
 TRUTH: dict[str, Any] = {"color": GUIDE, "linestyle": (0, (3, 2)), "linewidth": 0.8}
+TRUTH_OF_A_BOX: dict[str, Any] = TRUTH | {"color": WARNING}
+_TRUTH_AT_A_POINT: dict[str, Any] = TRUTH | {"linestyle": "", "marker": "_", "markersize": 10}
 AGREES: dict[str, Any] = {"marker": "o", "color": COLOURS[0], "markerfacecolor": "none"}
 DISAGREES: dict[str, Any] = {"marker": "x", "color": WARNING, "markersize": 4.5}
 _TICKS_AT_VALUES = 7
@@ -78,8 +80,7 @@ def line(panel: Axes, rows: pd.DataFrame, scene: Scene) -> None:
             panel.fill_between(x, y - margin, y + margin, color=look["color"], alpha=0.2, lw=0)
         panel.plot(x, y, **look)
         if spec.truth:
-            apart = {} if look["linestyle"] else {"linestyle": "", "marker": "_", "markersize": 10}
-            panel.plot(x, series["truth"], **TRUTH | apart)
+            panel.plot(x, series["truth"], **(TRUTH if look["linestyle"] else _TRUTH_AT_A_POINT))
     if numbers is None:
         scene.name_ticks(panel, "x", categories, _room(panel))
         panel.set_xlim(-0.5, len(categories) - 0.5)
@@ -131,7 +132,7 @@ def box(panel: Axes, rows: pd.DataFrame, scene: Scene) -> None:
         )
         if scene.spec.truth:
             reach = 0.5 if len(scene.pens) == 1 else width / 2
-            panel.hlines(series["truth"], x - reach, x + reach, **TRUTH | {"color": WARNING})
+            panel.hlines(series["truth"], x - reach, x + reach, **TRUTH_OF_A_BOX)
     scene.name_ticks(panel, "x", categories, _room(panel))
     panel.set_xlim(-0.5, len(categories) - 0.5)
     panel.grid(axis="y")

@@ -17,7 +17,7 @@ from matplotlib.textpath import text_to_path
 from mcsim.report.figures import marks
 from mcsim.report.figures.marks import Scene
 from mcsim.report.figures.placing import as_numbers
-from mcsim.report.figures.style import PAGE_WIDTH, WARNING, CaptionedFigure, literal
+from mcsim.report.figures.style import PAGE_WIDTH, CaptionedFigure, literal
 from mcsim.report.labels import settings
 from mcsim.report.tidy import keys_of, ordered_keys
 from mcsim.study.declarations import DRAW
@@ -46,13 +46,17 @@ def drawn(scene: Scene, title: str, notes: Sequence[str], caption: bool) -> Capt
     entries = _legend_entries(scene)
     longest = max((len(text) for _, text in entries), default=1)
     abreast = max(int(width * 14 // (longest + 9)), 1)
+    if sum(len(text) + 9 for _, text in entries) <= width * 14:
+        abreast = max(len(entries), 1)
     legend_rows = math.ceil(len(entries) / abreast)
     legend_height = 0.19 * legend_rows + 0.08 * bool(entries)
     height += top + bottom + legend_height
     figure = CaptionedFigure(figsize=(width, height), layout="constrained")
     figure.title, figure.notes = title, tuple(notes)
     below = (bottom + legend_height) / height
-    figure.set_layout_engine("constrained", rect=(0, below, 1, 1 - below - top / height))
+    figure.set_layout_engine(
+        "constrained", hspace=0.05, rect=(0, below, 1, 1 - below - top / height)
+    )
     if caption:
         figure.text(0.012, 1 - 0.06 / height, "\n".join(heading), va="top", fontsize=_TITLE_SIZE)
         figure.text(
@@ -226,6 +230,6 @@ def _legend_entries(scene: Scene) -> list[tuple[Any, str]]:
         name = settings(((n, rows[n].iloc[0]) for n in spec.lines), scene.labels)
         entries.append((handle, literal(name)))
     if spec.truth and spec.kind != "heatmap" and scene.frame["truth"].notna().any():
-        look = marks.TRUTH | ({"color": WARNING} if spec.kind == "box" else {})
+        look = marks.TRUTH_OF_A_BOX if spec.kind == "box" else marks.TRUTH
         entries.append((Line2D([], [], **look), "true value"))
     return entries

@@ -1,6 +1,7 @@
 """Tables in HTML, for notebooks and the report."""
 
 import re
+from dataclasses import replace
 from html import escape
 
 from mcsim.report.formats.layout import (
@@ -8,18 +9,21 @@ from mcsim.report.formats.layout import (
     group_starts,
     laid_out,
     paddings,
+    parts,
     pieces,
     spans,
     without_repeats,
 )
 from mcsim.report.table import DISAGREES, Table
 
+_WIDEST_NUMBERS = 104  # characters that fit a desktop page; a narrower one scrolls
 # Colours are inherited or translucent, so that a dark notebook shows them too.
 STYLE = """
 .mcsim{margin:1em 0}
 .mcsim .title{font-weight:600;margin:0 0 .4em}
 .mcsim .note{font-size:.85em;opacity:.8;margin:.4em 0 0}
 .mcsim .scroll{overflow-x:auto}
+.mcsim .scroll+.scroll{margin-top:1em}
 .mcsim table{border-collapse:collapse;margin:0;table-layout:auto;font-variant-numeric:tabular-nums;
 border-top:2px solid;border-bottom:2px solid}
 .mcsim table tr{background:none!important}
@@ -77,8 +81,12 @@ def _stub_column(labels: tuple[str, ...], side: str) -> list[str]:
     return [f'<th scope="row"{side}>{text}</th>' for text in texts]
 
 
-def write(table: Table) -> str:
-    layout = laid_out(table)
+def _part(layout: Layout, part: list[int]) -> str:
+    layout = replace(
+        layout,
+        headings=[layout.headings[c] for c in part],
+        cells=[[row[c] for c in part] for row in layout.cells],
+    )
     sides = [' class="words"' * (not layout.is_numeric(i)) for i in range(len(layout.stub_names))]
     columns = [
         *map(_stub_column, zip(*without_repeats(layout.stubs), strict=True), sides),
@@ -89,14 +97,21 @@ def write(table: Table) -> str:
         ('<tr class="group">' if r in starts else "<tr>") + "".join(row) + "</tr>"
         for r, row in enumerate(zip(*columns, strict=True))
     ]
+    head = ['<div class="scroll" tabindex="0"><table><thead>', *_head(layout, sides), "</thead>"]
+    return "\n".join([*head, "<tbody>", *body, "</tbody></table></div>"])
+
+
+def write(table: Table) -> str:
+    layout = laid_out(table)
+    widths = [
+        2 + max([len(heading[-1]), *(len(p) for row in layout.cells for p in pieces(row[c]))])
+        for c, heading in enumerate(layout.headings)
+    ]
+    cut = parts(layout.headings, lambda part: sum(widths[c] for c in part) <= _WIDEST_NUMBERS)
     return "\n".join([
         '<div class="mcsim tex2jax_ignore mathjax_ignore">',  # a label's $ is not mathematics
         *[f'<p class="title">{escape(layout.title)}</p>'] * bool(layout.title),
-        '<div class="scroll" tabindex="0"><table><thead>',
-        *_head(layout, sides),
-        "</thead><tbody>",
-        *body,
-        "</tbody></table></div>",
+        *(_part(layout, part) for part in cut),
         *[f'<p class="note">{escape(" ".join(layout.notes))}</p>'] * bool(layout.notes),
         "</div>",
     ])  # fmt: skip

@@ -25,10 +25,15 @@ class _Size(NamedTuple):
     command: str
     width: int  # of the page, in digits, each of which is half an em
     height: int  # of the page, in lines
+    gap: float = 2  # between columns, in digits
 
 
-_SIZES = (_Size("", 65, 35), _Size(r"\small", 70, 38), _Size(r"\footnotesize", 77, 43))
-_GAP = 2
+_SIZES = (
+    _Size("", 65, 35),
+    _Size(r"\small", 70, 38),
+    _Size(r"\footnotesize", 77, 43),
+    _Size(r"\footnotesize", 77, 43, gap=1.2),
+)
 _LONGEST_LABELS = 40  # digits' widths, past which the row labels together, or a heading, wrap
 _FLOATS_WAITING = 10  # LaTeX stops when too many wait for a page
 Piece = tuple[list[int], list[int]]  # the rows and the columns of one tabular
@@ -51,10 +56,10 @@ def write(table: Table) -> str:
             lines.append(rf"\caption{{{caption}}}")
             key = re.sub(r"[^A-Za-z0-9.]+", "-", table.name)
             lines += [rf"\label{{tab:{key}}}"] * bool(key)
-        lines.append(rf"\smallskip{size.command}\setlength{{\tabcolsep}}{{0.5em}}")
+        lines.append(rf"\medskip{size.command}\setlength{{\tabcolsep}}{{{size.gap / 4}em}}")
         lines.append("\n\\par\\medskip\n".join(sheet.tabular(*piece) for piece in pieces))
         if layout.notes:
-            share = min(max(sheet.width(pieces[0][1]) / size.width, 0.6), 1)
+            share = sheet.share(pieces[0][1], size)
             lines.append(
                 rf"\par\smallskip\parbox{{{share:.2f}\linewidth}}{{\footnotesize\raggedright"
             )
@@ -124,7 +129,7 @@ class _Sheet:
         ):
             self._limit -= 1
         self._stub_widths = [min(width, self._limit) for width in self._stub_widths]
-        self._heading_limit = max(_SIZES[0].width - self.width([]) - _GAP, 10)
+        self._heading_limit = max(_SIZES[0].width - self.width([], _SIZES[0].gap) - 2, 10)
         self._sides = ["r" if layout.is_numeric(i) else "l" for i in range(len(layout.stub_names))]
         starts = group_starts(layout.stubs)
         self._heights = [
@@ -135,19 +140,26 @@ class _Sheet:
             for r, (row, stub) in enumerate(zip(rows, layout.stubs, strict=True))
         ]
 
-    def width(self, part: list[int]) -> float:
-        widths = [self._cell_widths[c] + _GAP for c in part]
+    def width(self, part: list[int], gap: float) -> float:
+        widths = [self._cell_widths[c] + gap for c in part]
         headings = [self._layout.headings[c] for c in part]
         for level in reversed(range(len(self._layout.ruled))):
             for heading, start, count in spans(headings, level):
-                needed = min(_width(heading), self._heading_limit) + _GAP
+                needed = min(_width(heading), self._heading_limit) + gap
                 widths[start + count - 1] += max(needed - sum(widths[start : start + count]), 0)
-        return sum(widths) + sum(width + _GAP for width in self._stub_widths)
+        return sum(widths) + sum(width + gap for width in self._stub_widths)
+
+    def share(self, part: list[int], size: _Size) -> float:
+        """How much of the page's width the notes take: about that of the table."""
+        return min(max(0.94 * self.width(part, size.gap) / size.width, 0.6), 1)
 
     def floats(self, size: _Size) -> list[list[Piece]]:
         """The pieces that the table is cut into, grouped by the page that they share."""
         layout = self._layout
-        around = 2 + _width(layout.title) // 55 + math.ceil(_width(" ".join(layout.notes)) / 46)
+        across = parts(layout.headings, lambda part: self.width(part, size.gap) <= size.width)
+        note_width = 0.9 * _SIZES[-1].width * min(self.share(part, size) for part in across)
+        notes = math.ceil(_width(" ".join(layout.notes)) / note_width)
+        around = 2 + _width(layout.title) // 55 + notes
         head = 1.5 + sum(
             max(_lines_of(text, self._heading_limit) for text in level) + 0.4 * is_ruled
             for level, is_ruled in zip(
@@ -159,7 +171,6 @@ class _Sheet:
         def height(rows: list[int]) -> float:
             return head + sum(self._heights[r] for r in rows)
 
-        across = parts(layout.headings, lambda part: self.width(part) <= size.width)
         down = parts(layout.stubs, lambda rows: height(rows) <= room)
         floats: list[list[Piece]] = [[]]
         for columns, rows in itertools.product(across, down):

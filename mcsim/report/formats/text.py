@@ -25,25 +25,31 @@ Lines = list[list[str]]  # one row of the table: on each of its lines, the text 
 
 
 def write(table: Table, width: int | None = None) -> str:
-    """The table within `width`: stacked if that keeps it whole, or else in parts."""
+    """The table in as few parts as fit in `width`, stacking cells or closing gaps to save one."""
     width = width or shutil.get_terminal_size().columns
     layout = laid_out(table)
-    every = list(range(len(layout.headings)))
     sheet = _Sheet(layout, _inline(layout), width)
-    if sheet.width(every) > width:
-        tall = _Sheet(layout, _aligned_rows(stacked(layout)), width)
-        if tall.width(every) <= width or sheet.narrowest() > width:
-            sheet = tall
-    while sheet.narrowest() > width and sheet.longest_label > _NARROWEST_LABEL:
-        sheet = _Sheet(layout, sheet.rows, sheet.longest_label * 5 // 6)
     cut = sheet.parts(width)
-    if len(cut) > 1:
-        tight = _Sheet(layout, sheet.rows, sheet.longest_label, gap=1)
-        if len(fewer := tight.parts(width)) < len(cut):
-            sheet, cut = tight, fewer
+    if len(cut) > 1 or sheet.narrowest() > width:
+        tall = _aligned_rows(stacked(layout))
+        sheets = [
+            _fitted(layout, rows, gap, width) for gap in (2, 1) for rows in (sheet.rows, tall)
+        ]
+        sheet, cut = min(
+            ((sheet, sheet.parts(width)) for sheet in sheets),
+            key=lambda way: (way[0].narrowest() > width, -way[0].longest_label, len(way[1])),
+        )
     body = "\n\n".join("\n".join(sheet.lines(part)) for part in cut)
     notes = [line for note in layout.notes for line in _wrapped(note, width)]
     return "\n".join([*_wrapped(layout.title, width), body, *notes]).strip("\n")
+
+
+def _fitted(layout: Layout, rows: list[Lines], gap: int, width: int) -> "_Sheet":
+    """A sheet with its labels wrapped until each column fits beside them."""
+    sheet = _Sheet(layout, rows, width, gap)
+    while sheet.narrowest() > width and sheet.longest_label > _NARROWEST_LABEL:
+        sheet = _Sheet(layout, rows, sheet.longest_label * 5 // 6, gap)
+    return sheet
 
 
 def _wrapped(text: str, width: int) -> list[str]:
