@@ -12,9 +12,10 @@ from mcsim.estimators.averaging import progress
 
 SEARCHES = ("auto", "enumerate", "mc3")
 CHAINS = 8
-BATCHES = 10  # of each chain, after a burn-in as long as two of them
+BATCHES = 10  # of each chain, after its burn-in
 POOR_ERROR = 0.02
-_BURN_IN_BATCHES = 2
+BURN_IN_BATCHES = 2
+SWAP_SHARE = 0.25
 
 
 def uses_mc3(search: str, draws: int, candidates: int, *, automatic: int, at_most: int) -> bool:
@@ -29,16 +30,18 @@ def uses_mc3(search: str, draws: int, candidates: int, *, automatic: int, at_mos
     return candidates > 0 and (search == "mc3" or (search == "auto" and candidates > automatic))
 
 
-def inclusion_errors(batch_means: np.ndarray) -> np.ndarray:
+def inclusion_errors(batch_means: np.ndarray, draws: int = 10**12) -> np.ndarray:
     """The Monte Carlo error of each inclusion probability, from (chains, batches, regressors).
 
     It is the larger of the batch-means error and the error between chains, which start far apart.
-    Warns if any is poor.
+    A regressor is proposed about once in K draws, so no error is put below K/draws, even where the
+    chains never changed their minds. Warns if any is poor.
     """
     pooled = batch_means.reshape(-1, batch_means.shape[2])
     errors = np.maximum(
         *(np.sqrt(x.var(axis=0, ddof=1) / len(x)) for x in (pooled, batch_means.mean(axis=1)))
     )
+    errors = np.maximum(errors, len(errors) / draws)
     if errors.max() > POOR_ERROR:
         warnings.warn(
             f"MC3 has not converged: an inclusion probability has a Monte Carlo error above "
@@ -84,16 +87,16 @@ def sample_models(
 
     while wanted := [m for m in dict.fromkeys(next(c, None) for c in chains) if m is not None]:
         known.update(zip(wanted, log_weights(flags(wanted)).tolist(), strict=True))
-        progress.report(sum(map(len, counts)) / (CHAINS * (BATCHES + _BURN_IN_BATCHES)))
+        progress.report(sum(map(len, counts)) / (CHAINS * (BATCHES + BURN_IN_BATCHES)))
     included, row = flags(list(known)), {model: i for i, model in enumerate(known)}
     share = np.zeros(len(known))
     batch_means = np.empty((CHAINS, BATCHES, len(kept)))
     for chain, batch in np.ndindex(CHAINS, BATCHES):
-        visits = counts[chain][_BURN_IN_BATCHES + batch]
+        visits = counts[chain][BURN_IN_BATCHES + batch]
         rows, weights = [row[model] for model in visits], np.array(list(visits.values())) / length
         share[rows] += weights / (CHAINS * BATCHES)
         batch_means[chain, batch] = weights @ included[rows]
-    return Visits(included, share, inclusion_errors(batch_means))
+    return Visits(included, share, inclusion_errors(batch_means, draws))
 
 
 def _chain(
@@ -110,10 +113,10 @@ def _chain(
     """
     model = sum(1 << bit for bit in range(candidates) if rng.random() < 0.5)
     yield model
-    for _ in range(_BURN_IN_BATCHES + BATCHES):
+    for _ in range(BURN_IN_BATCHES + BATCHES):
         visits: Counter[int] = Counter()
         firsts, seconds = rng.integers(candidates, size=(2, length)).tolist()
-        swaps, thresholds = rng.random(length) < 0.25, -rng.standard_exponential(length)
+        swaps, thresholds = rng.random(length) < SWAP_SHARE, -rng.standard_exponential(length)
         for first, second, swap, threshold in zip(firsts, seconds, swaps, thresholds, strict=True):
             proposal = model ^ 1 << first
             if swap:

@@ -6,14 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.estimators.averaging import progress
-from mcsim.estimators.averaging.mc3 import BATCHES, CHAINS, inclusion_errors
+from mcsim.estimators.averaging.mc3 import (
+    BATCHES,
+    BURN_IN_BATCHES,
+    CHAINS,
+    SWAP_SHARE,
+    inclusion_errors,
+)
 from mcsim.estimators.gprior.kernels import WEIGHT, Problem, run_chain, walk_tree, weigh
 
 LISTED = 1000  # the best models, which a fit lists
 _TREE = 14  # regressors whose subsets one call of the kernel walks
 _STEPS = 8192  # of a chain, in one call of the kernel
-_BURN_IN_BATCHES = 2
-_SWAP_SHARE = 0.25
 
 
 class Leaders(NamedTuple):
@@ -92,7 +96,7 @@ def sample_models(problem: Problem, n_kept: int, draws: int, rng: np.random.Gene
     leaders = marked = Leaders.none(width)
     sums, recaptured = np.zeros((4, width)), 0.0
     batch_means = np.empty((CHAINS, BATCHES, width))
-    for batch in range(-_BURN_IN_BATCHES, BATCHES):
+    for batch in range(-BURN_IN_BATCHES, BATCHES):
         if batch == 0:
             sums[:], marked = 0.0, leaders
         for chain, (model, own) in enumerate(chains):
@@ -104,11 +108,11 @@ def sample_models(problem: Problem, n_kept: int, draws: int, rng: np.random.Gene
                     again = np.isin(_keys(path[near]), _keys(marked.models))
                     recaptured += lengths[near][again].sum()
             batch_means[chain, max(batch, 0)] = (sums[WEIGHT] - before) / length
-        progress.report((batch + 1 + _BURN_IN_BATCHES) / (BATCHES + _BURN_IN_BATCHES))
+        progress.report((batch + 1 + BURN_IN_BATCHES) / (BATCHES + BURN_IN_BATCHES))
     share = max(recaptured, 1.0) / sums[WEIGHT, 0]
     log_total = np.logaddexp.reduce(marked.log_weights) - np.log(share)
     log_total = max(log_total, np.logaddexp.reduce(leaders.log_weights))
-    return Posterior(sums, leaders, log_total, inclusion_errors(batch_means))
+    return Posterior(sums, leaders, log_total, inclusion_errors(batch_means, draws))
 
 
 def _first_model(problem: Problem, n_kept: int, rng: np.random.Generator) -> np.ndarray:
@@ -132,7 +136,7 @@ def _stays(
     for done in range(0, draws, _STEPS):
         steps = min(_STEPS, draws - done)
         moves = rng.integers(1 + n_kept, len(model), size=(steps, 2))
-        moves[:, 1] *= rng.random(steps) < _SWAP_SHARE
+        moves[:, 1] *= rng.random(steps) < SWAP_SHARE
         path, stays = np.empty((steps, len(model)), bool), np.empty((steps, 2))
         thresholds = -rng.standard_exponential(steps)
         count = run_chain(problem, model, moves, thresholds, sums, path, stays)

@@ -1,0 +1,85 @@
+"""Run every bundled study and every departure, and write their figures into reproduction.md.
+
+    python docs/reproduction.py FOLDER [STUDY]...
+
+FOLDER keeps the stores, so a second call computes only what is missing.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import mcsim
+
+PAGE = Path(__file__).with_suffix(".md")
+PLAN = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+MEASURES = {"table", "printed", "ours", "mcse", "replications", "percentile", "z", "agrees"}
+
+
+def run(folder, study, flags=""):
+    name = re.sub(r"[^\w.]+", "-", f"{study} {flags}".strip())
+    command = ["run", study, *shlex.split(flags), "--store", str(folder / f"{name}.zarr")]
+    subprocess.run([sys.executable, "-m", "mcsim", *command], check=True, stdout=subprocess.DEVNULL)
+    return mcsim.open(command[-1])
+
+
+def markdown(headings, rows):
+    lines = [headings, ["---"] * len(headings), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def share(comparison):
+    return f"{comparison['agrees'].mean():.1%} of {len(comparison):,}"
+
+
+def largest_disagreements(rows, count=2):
+    varying = [c for c in rows if c not in MEASURES and rows[c].nunique() > 1]
+    found = []
+    for row in rows[~rows["agrees"]].nlargest(count, "z").to_dict("records"):
+        named = ("estimator", "quantity", "variable", "statistic")
+        place = ", ".join(row[c] if c in named else f"{c} {row[c]}" for c in varying if row[c])
+        digits = len(row["printed"].partition(".")[2])
+        z = f"z = {row['z']:.1f}" if row["z"] < float("inf") else "beyond our range"
+        found.append(f"{place}: {row['printed']} against {row['ours']:.{digits}f} ({z})")
+    return "<br>".join(found)
+
+
+def agreement(folder, study):
+    comparison = run(folder, study).compare()
+    rows = [
+        (name, share(rows), largest_disagreements(rows))
+        for name, rows in comparison.groupby("table", sort=False)
+    ]
+    headings = ["Table", "Agree", "Largest disagreements: printed against ours"]
+    return markdown(headings, [*rows, ("All", f"**{share(comparison)}**", "")])
+
+
+def departures(folder, study):
+    rows = []
+    for departure in PLAN[study]:
+        scope = departure["scope"]
+        ours, other = (
+            run(folder, study, f"{scope} {flags}") for flags in ("", departure["switch"])
+        )
+        texts = departure["printed"], departure["ours"], f"`{departure['switch']}`", f"`{scope}`"
+        rows.append((*texts, share(ours.compare()), share(other.compare())))
+    headings = ["Printed", "Ours", "Switch", "Both run with", "Agree: ours", "Agree: switched"]
+    return markdown(headings, rows)
+
+
+def main(folder, *studies):
+    for study in studies or PLAN:
+        if not PLAN[study]:  # nothing is published to compare with
+            run(Path(folder), study)
+            continue
+        body = f"{agreement(Path(folder), study)}\n\n{departures(Path(folder), study)}"
+        start, end = f"<!-- from reproduction.py: {study} -->\n", "\n<!-- end -->"
+        before, _, rest = PAGE.read_text(encoding="utf-8").partition(start)
+        PAGE.write_text(before + start + body + end + rest.partition(end)[2], encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,75 @@
+"""The manual's examples run, its links lead somewhere, and public names explain themselves."""
+
+import doctest
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mcsim
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FENCE = re.compile(r"(?:<!-- (not run|file: \S+) -->\n)?^```(\w*)\n(.*?)^```$", re.M | re.S)
+
+
+def steps(page):
+    """The page's files and commands in order. Neighbouring Python blocks make one script."""
+    found = []
+    for marker, language, code in FENCE.findall(page.read_text(encoding="utf-8")):
+        if marker.startswith("file: "):
+            found.append([marker.removeprefix("file: "), code])
+        elif not marker and language in ("python", "sh"):
+            if found and found[-1][0] == language:
+                found[-1][1] += code
+            else:
+                found.append([language, code])
+    return found
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("page", list(filter(steps, PAGES)), ids=lambda page: page.name)
+def test_examples_run(page, tmp_path):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    for kind, code in steps(page):
+        if kind not in ("python", "sh"):
+            (tmp_path / kind).write_text(code, encoding="utf-8")
+            continue
+        (tmp_path / "example").write_text(code, encoding="utf-8")
+        command = [sys.executable, "example"] if kind == "python" else ["bash", "-e", "example"]
+        ran = subprocess.run(
+            command, cwd=tmp_path, env={**os.environ, "PATH": path}, capture_output=True, text=True
+        )
+        assert ran.returncode == 0, ran.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = FENCE.sub("", page.read_text(encoding="utf-8"))
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+PUBLIC = {
+    f"{module.__name__}.{name}": getattr(module, name)
+    for module in (mcsim, mcsim.estimators, mcsim.generators, mcsim.portfolio)
+    for name in [*module.__all__, *["open"] * (module is mcsim)]
+    if callable(getattr(module, name))
+}
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_a_public_name_has_an_example_that_works(name):
+    value = PUBLIC[name]
+    assert ">>>" in value.__doc__
+    assert f"`{name.rpartition('.')[2]}" in (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    runner = doctest.DocTestRunner()
+    for example in doctest.DocTestFinder().find(value, name):
+        assert runner.run(example).failed == 0
