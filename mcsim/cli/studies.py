@@ -81,6 +81,9 @@ def run(
         list[str] | None,
         Option(metavar="ESTIMATOR", help="Discard this estimator's results, and compute anew."),
     ] = None,
+    accept_changed_code: Annotated[
+        bool, Option("--accept-changed-code", help="Vouch that edits alter no stored result.")
+    ] = False,
     max_time: Annotated[
         str | None, Option(metavar="TIME", help="End cleanly within 90s, 2h or 01:30:00.")
     ] = None,
@@ -106,6 +109,7 @@ def run(
         scheduler=scheduler,
         cluster=cluster,
         recompute=recompute or (),
+        accept_changed_code=accept_changed_code,
         max_time=max_time,
         until=until,
     )
@@ -141,6 +145,9 @@ def replay(
     changes: Set = None,
     only: Only = None,
     seed: Seed = None,
+    store: Annotated[
+        Path | None, Option(metavar="PATH", help="Use the seed and settings of this store.")
+    ] = None,
     csv: Annotated[Path | None, Option(metavar="FILE", help="Write its data here.")] = None,
     debug: Annotated[bool, Option("--pdb", help="Enter the debugger on an exception.")] = False,
 ) -> None:
@@ -150,10 +157,13 @@ def replay(
 
     from mcsim.engine import replaying
     from mcsim.study.outputs import Vector
+    from mcsim.study.overrides import parse_assignments
 
-    chosen = _study(study, changes, only, seed)
+    # With a store, --set only chooses the cell.
+    cell = {axis: values[0] for axis, values in parse_assignments(changes or []).items() if store}
+    chosen = _study(study, None if store else changes, only, seed)
     try:
-        replayed = replaying.replay(chosen, replication, csv=csv)
+        replayed = replaying.replay(chosen, replication, cell, store=store, csv=csv)
     except Exception as error:
         if debug:
             traceback.print_exception(error)

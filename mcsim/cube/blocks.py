@@ -101,8 +101,8 @@ class Blocks:
                 if not self.is_written(cell, start):
                     continue
                 for path in self._value_paths:
-                    had = len(before._files(path, cell, start)) if path in before._specs else 0
-                    for file in self._files(path, cell, start)[had:]:
+                    had = before._files(path, cell, start) if path in before._specs else []
+                    for file in set(self._files(path, cell, start)).difference(had):
                         write_chunk(file, np.full(self._specs[path].chunks, np.nan))
 
     def _arrays_of(self, block: Block) -> Iterator[tuple[str, np.ndarray]]:

@@ -1,7 +1,8 @@
 """How a manifest takes in a new run: what may be added, and what is refused."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,43 +12,57 @@ from mcsim.cube.records import Records, changing_shape
 from mcsim.errors import InputError, StoreError
 from mcsim.study.definition import RESERVED_NAMES, require_distinct, require_name
 from mcsim.study.grid import Grid, label, require_storable
-from mcsim.study.record import StudyRecord, differences
+from mcsim.study.record import CODE_CHANGED, StudyRecord, differences
 
 MAX_VARIABLES = 10_000
 
 
-def stale_estimators(
-    path: Path,
-    old: StudyRecord,
-    new: StudyRecord,
-    recompute: Collection[str],
-    has_results: Callable[[str], bool],
-) -> list[str]:
+class Consent(NamedTuple):
+    """What the user allows a run to do to a store."""
+
+    recompute: Collection[str] = ()
+    changed_code: bool = False
+
+
+def stale_estimators(path: Path, stored: Manifest, new: StudyRecord, consent: Consent) -> list[str]:
     """The estimators to start afresh. Refuses any other change to what made stored results.
 
     Code that has never given a result may change freely: there is nothing to lose or to mix.
     """
-    changes = list(differences("generator", old.generator, new.generator))
+    old = stored.study
+    with_results = [name for name, contents in stored.contents.items() if contents.quantities]
+    changes = list(
+        differences("generator", old.generator, new.generator, code=not consent.changed_code)
+    )
     if set(old.grid) != set(new.grid):
         axes = [", ".join(grid) or "none" for grid in (old.grid, new.grid)]
         changes.insert(0, f"the axes ({axes[0]}), and this run has ({axes[1]})")
     if old.seed != new.seed:
         changes.insert(0, f"seed = {old.seed}, and this run has {new.seed}")
-    if changes and any(map(has_results, old.estimators)):
-        raise StoreError(f"{path} was made with {changes[0]}.\nUse another --store, or undo that.")
+    if changes and with_results:
+        raise _refusal(path, changes[0], "Use another --store, or undo that.")
     if changes:
         return list(old.estimators)
     stale = []
     for name in [name for name in new.estimators if name in old.estimators]:
-        change = next(differences(name, old.estimators[name], new.estimators[name]), None)
-        if change and name not in recompute and has_results(name):
-            raise StoreError(
-                f"{path} was made with {change}.\nUse another --store, add the new version as an "
-                f"estimator with its own name, or replace its results with --recompute {name}."
+        versions = old.estimators[name], new.estimators[name]
+        if name in consent.recompute or name not in with_results:
+            asked = name in consent.recompute and not stored.contents[name].recomputing
+            stale += [name] * (asked or any(differences(name, *versions)))
+        elif change := next(differences(name, *versions, code=not consent.changed_code), None):
+            raise _refusal(
+                path,
+                change,
+                "Use another --store, add the new version as an estimator with its own name, or "
+                f"replace its results with --recompute {name}.",
             )
-        if change or name in recompute:
-            stale.append(name)
     return stale
+
+
+def _refusal(path: Path, change: str, remedy: str) -> StoreError:
+    if change.endswith(CODE_CHANGED):
+        remedy += " If the change cannot alter any stored result, add --accept-changed-code."
+    return StoreError(f"{path} was made with {change}.\n{remedy}")
 
 
 def merged(manifest: Manifest, new: StudyRecord) -> Manifest:
@@ -84,12 +99,17 @@ def admit_outputs(manifest: Manifest, estimator: str, records: Records) -> None:
         if name not in contents.quantities:
             require_name(f'output of "{estimator}"', name, RESERVED_NAMES | {*manifest.study.grid})
             require_distinct("outputs", [*contents.quantities, name])
+            contents.quantities[name] = None
+            contents.blank.append(name)
+        if labels is None and np.isnan(values).all():
+            continue
+        if name in contents.blank:
+            contents.blank.remove(name)
             contents.quantities[name] = None if labels is None else []
         known = contents.quantities[name]
-        if known is None or labels is None:
-            if labels is not None or (known is not None and not np.isnan(values).all()):
-                raise changing_shape(name)
-        elif not set(known).issuperset(labels):
+        if (known is None) != (labels is None):
+            raise changing_shape(name)
+        if known is not None and labels is not None and not set(known).issuperset(labels):
             variables = list(dict.fromkeys([*contents.variables, *labels]))
             if len(variables) > MAX_VARIABLES:
                 raise InputError(

@@ -4,6 +4,7 @@ mcsim reads by the manifest, and xarray by the consolidated metadata. Both are i
 So arrays can be created and grown in any order: the change takes effect when `commit` rewrites it.
 """
 
+import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -70,6 +71,8 @@ def block_arrays(manifest: Manifest, estimator: str) -> dict[str, ArraySpec]:
         for name, labels in contents.quantities.items()
     }
     for name in MESSAGES:
+        while name in manifest.study.grid:  # an axis's labels have that name already
+            name += "_"
         arrays[f"{messages_group(estimator)}/{name}"] = ArraySpec(dimensions, shape, chunks, "str")
     flags = {
         "flag_values": [int(status) for status in Status],
@@ -158,6 +161,17 @@ class Layout:
             zarr.open_group(self._path, mode="r+").update_attributes(attributes)
         else:
             self._replace_group("", attributes)
+
+    def clear_debris(self) -> None:
+        """Remove half-written files, and metadata that is damaged. It is all written again."""
+        for file in list(self._path.rglob("*.partial")):
+            if file.is_file():
+                file.unlink()
+        for file in list(self._path.glob("*/**/zarr.json")):
+            try:
+                json.loads(file.read_bytes())
+            except ValueError:
+                file.unlink()
 
     def commit(self, manifest: Manifest) -> None:
         attributes = manifest.model_dump(mode="json")

@@ -24,6 +24,8 @@ class Contents(BaseModel):
     quantities: dict[str, list[str] | None] = {}  # the labels of each vector; None for a number
     variables: list[str] = []
     variables_per_chunk: int = 0
+    blank: list[str] = []  # quantities that have only been NaN, and may yet prove to be vectors
+    recomputing: bool = False  # so that repeating an interrupted --recompute carries on
 
 
 class RunRecord(BaseModel):

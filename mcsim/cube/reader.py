@@ -53,9 +53,6 @@ class Cube:
             raise unknown("estimator", estimator, self.manifest.contents)
         return Blocks(self.path, self.manifest, estimator)
 
-    def has_results(self, estimator: str) -> bool:
-        return bool(self.manifest.contents[estimator].quantities)
-
     def published(self) -> str | None:
         """The paper's values as the latest run saved them, as CSV text."""
         if self.manifest.study.paper_replications is None:

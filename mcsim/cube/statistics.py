@@ -66,7 +66,9 @@ def quantile(draws: np.ndarray, q: float) -> Estimate:
     ordered = np.sort(draws, axis=1)
     below, share = divmod(q * (count - 1), 1)
     left, right = ordered[:, int(below)], ordered[:, min(int(below) + 1, count - 1)]
-    estimate = np.where((left == right) | (share == 0), left, left + share * (right - left))
+    estimate = np.where(
+        (left == right) | (share == 0) | np.isinf(left), left, left + share * (right - left)
+    )
     low, high = betaincinv(count * q + 1, count * (1 - q) + 1, _ONE_SIGMA) * count
     gap = ordered[:, min(int(np.ceil(high)), count) - 1] - ordered[:, max(int(low), 1) - 1]
     return estimate, gap / 2 if count > 1 else np.full(len(draws), np.nan)

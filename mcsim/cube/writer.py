@@ -2,7 +2,7 @@
 
 import shutil
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -20,7 +20,6 @@ from mcsim.cube.layout import (
 )
 from mcsim.cube.lock import holding
 from mcsim.cube.manifest import Index, Manifest, is_vacant, read_manifest
-from mcsim.cube.reader import Cube
 from mcsim.cube.records import Records, Status
 from mcsim.cube.summaries import CellSummary, summarise_cell, summary_arrays, summary_coordinates
 from mcsim.errors import StoreError
@@ -28,16 +27,16 @@ from mcsim.study.record import StudyRecord
 
 
 @contextmanager
-def writing(path: Path, study: StudyRecord, recompute: Collection[str]) -> Iterator["Writer"]:
+def writing(path: Path, study: StudyRecord, consent: growth.Consent) -> Iterator["Writer"]:
     """Lock the store, and refuse a study that does not fit it. Nothing is written yet."""
     if not is_vacant(path):
         read_manifest(path)  # leave not even a lock beside what is not ours
     with holding(path):
-        yield Writer(path, study, recompute)
+        yield Writer(path, study, consent)
 
 
 class Writer:
-    def __init__(self, path: Path, study: StudyRecord, recompute: Collection[str]) -> None:
+    def __init__(self, path: Path, study: StudyRecord, consent: growth.Consent) -> None:
         self.path = path
         self._damaged_blocks = 0
         self._layout = Layout(path)
@@ -47,22 +46,19 @@ class Writer:
         self._summaries: dict[str, dict[Index, CellSummary]] = defaultdict(dict)
         self._kept = Manifest(study=study.model_copy(update={"estimators": {}}))
         if not is_vacant(path):
-            cube = Cube(path)
-            self._kept = cube.manifest.model_copy(deep=True)
-            for name in growth.stale_estimators(
-                path, cube.manifest.study, study, recompute, cube.has_results
-            ):
+            self._kept = read_manifest(path)
+            for name in growth.stale_estimators(path, self._kept, study, consent):
                 del self._kept.contents[name], self._kept.study.estimators[name]
         self.manifest = growth.merged(self._kept, study)
+        for name in consent.recompute:
+            self.manifest.contents[name].recomputing = True
 
     def begin(self, published: str | None) -> None:
         """Create the store, or clear it of what is stale and of what a kill left behind."""
         with self._saving():
             self._kept.summarised = False
             self._layout.claim(self._kept)
-            for leftover in self.path.rglob("*.partial"):
-                if leftover.is_file():
-                    leftover.unlink()
+            self._layout.clear_debris()
             for group in (values_group, messages_group, summary_group):
                 folder = self.path / group("")
                 for entry in folder.iterdir() if folder.is_dir() else []:

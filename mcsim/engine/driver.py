@@ -63,7 +63,7 @@ class Driver:
 
     def _feed(self, tasks: Tasks) -> None:
         slots = tasks.slots()
-        while self._backlog.size and len(tasks) < slots:
+        while self._backlog.size and len(tasks) < slots and len(self._held) < TRIALS:
             if self._works:
                 tasks.submit(self._backlog.take(slots))
             else:
@@ -86,8 +86,9 @@ class Driver:
             if self._works:
                 while self._held:
                     self._accept(*self._held.pop(0))
-            elif len(self._held) >= TRIALS:
-                raise self._broken()
+        # Failures come back first, so the trials that are still running are waited for.
+        if len(self._held) >= TRIALS and not len(tasks):
+            raise self._broken()
 
     def _accept(self, batch: Batch, result: BatchResult) -> None:
         for name, records in result.records.items():

@@ -14,10 +14,13 @@ import cloudpickle
 
 import mcsim
 from mcsim.errors import InputError
-from mcsim.study.fingerprint import Fingerprint
+from mcsim.study.fingerprint import is_users
 
 if TYPE_CHECKING:
     from mcsim.study.definition import Study
+
+
+_CACHED: Any = type(functools.cache(len))
 
 
 class Call(NamedTuple):
@@ -52,32 +55,49 @@ def software() -> str:
 
 
 class _Pickler(cloudpickle.Pickler):
+    """Sends the user's own modules by value, where Dask would send only their names."""
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.registered: list[types.ModuleType] = []
+
     def reducer_override(self, value: Any) -> Any:
         if isinstance(
             value, types.CodeType
         ):  # cloudpickle drops the file name that tracebacks need
             return marshal.loads, (marshal.dumps(value),)
+        if isinstance(value, types.ModuleType) and is_users(value.__name__):
+            # Made empty and then filled, so that modules may import each other.
+            state = {name: v for name, v in vars(value).items() if not name.startswith("__")}
+            return types.ModuleType, (value.__name__,), state
+        if isinstance(value, _CACHED) and is_users(value.__module__):  # pickles only its name
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        if isinstance(value, types.FunctionType | type) and is_users(name := value.__module__):
+            known = cloudpickle.list_registry_pickle_by_value()
+            if name in sys.modules and name not in known:
+                cloudpickle.register_pickle_by_value(sys.modules[name])
+                self.registered.append(sys.modules[name])
         return super().reducer_override(value)
 
 
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**parameters)(function)
+
+
 def pack(job: Job) -> tuple[str, bytes]:
-    """Our own pickle, with the user's modules by value: Dask would send only their names."""
-    names = Fingerprint(job).modules - cloudpickle.list_registry_pickle_by_value() - {"__main__"}
-    modules = [sys.modules[name] for name in names if name in sys.modules]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
+    buffer = io.BytesIO()
+    pickler = _Pickler(buffer)
     try:
-        buffer = io.BytesIO()
-        _Pickler(buffer).dump(job)
-        return software(), buffer.getvalue()
+        pickler.dump(job)
     except Exception as error:
         raise InputError(
             f"The study cannot be sent to workers: {error}. Open files, locks and connections "
             "inside the function that uses them, not outside it."
         ) from None
     finally:
-        for module in modules:
+        for module in pickler.registered:
             cloudpickle.unregister_pickle_by_value(module)
+    return software(), buffer.getvalue()
 
 
 @functools.lru_cache(maxsize=2)
@@ -93,4 +113,9 @@ def unpack(packed: tuple[str, bytes]) -> Job:
     except ImportError as error:
         raise InputError(
             f"A worker lacks a library: {error}. Install it on every machine."
+        ) from None
+    except Exception as error:
+        raise InputError(
+            f"A worker cannot load the study: {error}. Define that name as a plain function or "
+            "class, or install its module on every machine."
         ) from None

@@ -2,19 +2,21 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from mcsim.cube.manifest import read_manifest
 from mcsim.engine.job import as_job
 from mcsim.engine.replicate import Replicator
 from mcsim.errors import InputError, require_count, unknown
-from mcsim.study.definition import Study
+from mcsim.study.definition import Estimator, Study
 from mcsim.study.grid import Cell, label
 from mcsim.study.outputs import Outputs, scored
+from mcsim.study.record import plain_settings
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,13 @@ def replay(
     replication: int,
     cell: Mapping[str, Any] | None = None,
     *,
+    store: str | os.PathLike[str] | None = None,
     csv: str | os.PathLike[str] | None = None,
 ) -> Replay:
     """Run one replication (counted from 0) of one cell here, and let its exceptions through.
 
-    `cell` gives a value for each axis that has several. `csv` names a new file for the data, which
-    is written before any estimator runs.
+    `cell` gives a value for each axis that has several. With `store`, the seed, axes and settings
+    are those that made it. `csv` names a new file for the data, written before any estimator runs.
 
     >>> import mcsim
     >>> study = mcsim.load_study("libma2011")
@@ -45,6 +48,7 @@ def replay(
     500
     """
     require_count("replication", replication, minimum=0)
+    study = study if store is None else _as_stored(study, Path(store))
     chosen = _whole_cell(study, cell or {})
     names = [name for name, estimator in study.estimators.items() if estimator.runs_in(chosen)]
     replicator = Replicator(as_job(study), chosen, names)
@@ -57,6 +61,22 @@ def replay(
             for name in names
         }
     return Replay(data, results, {name: scored(result, truth) for name, result in results.items()})
+
+
+def _as_stored(study: Study, store: Path) -> Study:
+    stored = read_manifest(store).study
+    arguments = {**study.arguments, **plain_settings(stored.generator)}
+    estimators = {
+        name: Estimator(
+            own.function, {**own.options, **plain_settings(stored.estimators[name])}, own.where
+        )
+        for name, own in study.estimators.items()
+        if name in stored.estimators
+    }
+    arguments = {name: value for name, value in arguments.items() if name not in stored.grid}
+    return replace(
+        study, seed=stored.seed, grid=stored.grid, arguments=arguments, estimators=estimators
+    )
 
 
 def _whole_cell(study: Study, given: Mapping[str, Any]) -> Cell:

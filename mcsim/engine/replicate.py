@@ -120,7 +120,7 @@ class Replicator:
                 continue
             self._announce(name)
             try:
-                own = data if name == self._estimators[-1] else self._copy(data, replication)
+                own = self._copy(data, replication, last=name == self._estimators[-1])
                 outputs = scored(self.estimate(name, own, replication), truth)
                 outcomes.append(Outcome(outputs, "", "\n".join(_warnings.caught)))
             except (Exception, SystemExit) as error:
@@ -128,12 +128,12 @@ class Replicator:
             started = self._charge(name, started)
         return outcomes
 
-    def _copy(self, data: Any, replication: int) -> Any:
-        """Data of an estimator's own, so that one that sorts them in place harms no other."""
+    def _copy(self, data: Any, replication: int, *, last: bool) -> Any:
+        """Data that an estimator may alter, even if the generator returns a fixed design."""
         try:
             return copy.deepcopy(data)
         except Exception:
-            return self.draw(replication)[0]
+            return data if last else self.draw(replication)[0]
 
     def _charge(self, name: str, since: float) -> float:
         now = time.perf_counter()

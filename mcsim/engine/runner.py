@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import mcsim
+from mcsim.cube.growth import Consent
 from mcsim.cube.manifest import Index, RunRecord
 from mcsim.cube.summaries import statistics_of, summarised_quantities
 from mcsim.cube.writer import Writer, writing
@@ -46,6 +47,7 @@ def run(
     scheduler: str | None = None,
     cluster: str | os.PathLike[str] | None = None,
     recompute: Iterable[str] = (),
+    accept_changed_code: bool = False,
     max_time: float | str | None = None,
     until: str | None = None,
     progress: bool = True,
@@ -54,9 +56,10 @@ def run(
 
     The store defaults to `results/<name>.zarr`. The work runs on so many local `workers` (one a
     core by default), a Dask `client`, a `scheduler`'s address, or the cluster of a `cluster` file.
-    `recompute` names estimators whose stored results are to be replaced. `max_time` ends the run
-    cleanly within so long. With `until`, such as "coef.mean=0.001", each cell stops once that
-    statistic's Monte Carlo error is under the target, or at the study's replications.
+    `recompute` names estimators whose stored results are to be replaced, and `accept_changed_code`
+    vouches that edits to the code alter no stored result. `max_time` ends the run cleanly within
+    so long. With `until`, such as "coef.mean=0.001", each cell stops once that statistic's Monte
+    Carlo error is under the target, or at the study's replications.
 
     >>> results = run(study, "location.zarr", workers=2)  # doctest: +SKIP
     """
@@ -74,7 +77,9 @@ def run(
     check_designs(study)
 
     with ExitStack() as stack:
-        writer = stack.enter_context(writing(path, described, recompute))
+        writer = stack.enter_context(
+            writing(path, described, Consent(recompute, accept_changed_code))
+        )
         stack.enter_context(stop.catching_signals())
         meter = Progress(study.name, shown=progress)
         stack.callback(meter.close)
@@ -97,6 +102,8 @@ def run(
         provenance.workers, provenance.replications = driver.most_threads, meter.done
         provenance.compute_seconds = dict(driver.seconds)
         provenance.wall_seconds = time.monotonic() - started
+        for name in study.estimators if provenance.outcome == "finished" else ():
+            writer.manifest.contents[name].recomputing = False
         writer.save_summaries(final=True)
 
     if stop.signal is not None:
@@ -142,7 +149,11 @@ def _rounds(
             active = {
                 index: cell
                 for index, cell in active.items()
-                if not all(precision.is_met(writer.summarise(n, index, total)) for n in watched)
+                if not all(
+                    precision.is_met(writer.summarise(n, index, total))
+                    for n in watched
+                    if index in asked[n]
+                )
             }
     if precision and active:
         meter.say(

@@ -103,7 +103,7 @@ class Precision:
         if (self.quantity, self.statistic) not in summary.statistics:
             return True
         _, error, valid = summary.statistics[self.quantity, self.statistic]
-        return bool(np.all(error[valid > 0] < self.target))
+        return bool(valid.any() and np.all(error[valid > 0] < self.target))
 
 
 def next_look(replications: int) -> int:

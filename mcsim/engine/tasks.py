@@ -26,10 +26,8 @@ class Tasks:
         self._landed: queue.SimpleQueue[tuple[str, Batch, Any]] = queue.SimpleQueue()
         self._isolate_all = False
         self._counted_at = 0.0
-        self._job: Any = packed
-        if len(packed[1]) > _LARGEST_INLINE_JOB:
-            # As a task and not scattered, so that it outlives the worker that holds it.
-            self._job = client.submit(tuple, packed, key=f"job-{uuid.uuid4().hex}")
+        self._packed = packed
+        self._large_job: Future | None = None
 
     def __len__(self) -> int:
         return len(self._flying)
@@ -49,8 +47,16 @@ class Tasks:
         key = f"batch-{uuid.uuid4().hex}"
         if self._client.status != "running":
             raise _lost_scheduler()
-        self._flying[key] = future = self._client.submit(function, self._job, batch, key=key)
+        self._flying[key] = future = self._client.submit(function, self._job(), batch, key=key)
         self._loop.add_callback(self._fetch, future, batch)
+
+    def _job(self) -> Any:
+        if len(self._packed[1]) <= _LARGEST_INLINE_JOB:
+            return self._packed
+        # Sent once, as a task and not scattered, so that it outlives the worker that holds it.
+        if self._large_job is None or self._large_job.status in ("error", "cancelled"):
+            self._large_job = self._client.submit(tuple, self._packed, pure=False)
+        return self._large_job
 
     async def _fetch(self, future: Future, batch: Batch) -> None:
         """Runs in the client's thread, so that a dead worker never keeps the driver waiting."""

@@ -4,6 +4,7 @@ Comments, docstrings and line numbers do not count. Installed libraries count by
 """
 
 import ast
+import bisect
 import contextlib
 import dis
 import functools
@@ -21,6 +22,8 @@ from typing import Any
 
 import numpy as np
 
+# Their state differs from run to run. scipy's laws hold NumPy's global generator, for example.
+_RESTLESS = (logging.Logger, np.random.RandomState, np.random.Generator)
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, slice, Path, type(...))
 
 
@@ -35,10 +38,17 @@ def is_users(module_name: str | None) -> bool:
     """Whether a module is the user's own code, which a worker may not have."""
     if module_name is None or module_name == "__main__" or module_name not in sys.modules:
         return True
-    file = getattr(sys.modules[module_name], "__file__", None)
-    if module_name.partition(".")[0] == "mcsim" or not file or not file.endswith(".py"):
-        return False
-    return not any(Path(file).resolve().is_relative_to(folder) for folder in _library_folders())
+    module = vars(sys.modules[module_name])
+    # A folder without __init__.py has a path and no file.
+    place = module.get("__file__") or next(iter(module.get("__path__", ())), None)
+    return module_name.partition(".")[0] != "mcsim" and bool(place) and _is_users_file(str(place))
+
+
+@functools.cache
+def _is_users_file(place: str) -> bool:
+    path = Path(place).resolve()
+    is_source = path.suffix == ".py" or path.is_dir()
+    return is_source and not any(path.is_relative_to(folder) for folder in _library_folders())
 
 
 def public_name(function: Any) -> str:
@@ -54,7 +64,7 @@ def digest(text: str | bytes) -> str:
 
 
 class Fingerprint:
-    """A digest for each named part of `value`, and the user's modules that those parts live in.
+    """A digest for each named part of `value`.
 
     Bytecode is what really runs, and exists in a notebook too, but it differs between versions of
     Python. With `from_source`, the digests hold across versions instead.
@@ -62,7 +72,6 @@ class Fingerprint:
 
     def __init__(self, value: Any, *, from_source: bool = False) -> None:
         self.parts: dict[str, str] = {}
-        self.modules: set[str] = set()
         self._from_source = from_source
         self._seen: dict[int, Any] = {}  # holds each object, so that its id is not reused
         self.parts[""] = digest(self._describe(value))
@@ -71,14 +80,13 @@ class Fingerprint:
         if isinstance(value, (*_ATOMS, np.generic, np.dtype)):
             return repr(value)
         if isinstance(value, tuple):
-            self._is_users(type(value))
-            return "(" + ",".join(map(self._describe, value)) + ")"
+            return f"{getattr(value, '_fields', '')}(" + ",".join(map(self._describe, value)) + ")"
         if isinstance(value, set | frozenset):
             return "{" + ",".join(sorted(map(self._describe, value))) + "}"
         if isinstance(value, types.ModuleType):
             return value.__name__
-        if isinstance(value, logging.Logger):
-            return "logger"
+        if isinstance(value, _RESTLESS):
+            return type(value).__name__
         if id(value) in self._seen:
             return "seen"
         self._seen[id(value)] = value
@@ -103,9 +111,8 @@ class Fingerprint:
         if isinstance(value, property):
             return self._describe((value.fget, value.fset))
         if isinstance(value, types.FunctionType) and is_users(value.__globals__.get("__name__")):
-            self._is_users(value)
             return self._describe_function(value)
-        if isinstance(value, type) and self._is_users(value):
+        if isinstance(value, type) and is_users(value.__module__):
             members = {k: v for k, v in vars(value).items() if self._is_member(k, v)}
             return self._describe((value.__bases__, members))
         if hasattr(value, "__wrapped__"):  # a cache, a numba function or another decorator
@@ -115,7 +122,11 @@ class Fingerprint:
         return self._describe_instance(value)
 
     def _describe_instance(self, value: Any) -> str:
-        kind = self._describe(type(value))
+        kind, home = self._describe(type(value)), type(value).__module__
+        if not is_users(home):
+            for name, known in list(vars(sys.modules[home]).items()):
+                if known is value:  # a library's own object, such as scipy.stats.norm
+                    return kind + name
         try:
             reduced = value.__reduce_ex__(4)
         except Exception:  # open files, locks and the like have no state to compare
@@ -145,7 +156,6 @@ class Fingerprint:
 
     def _add_part(self, name: str, value: Any, attributes: list[str]) -> None:
         if isinstance(value, types.ModuleType) and is_users(value.__name__):
-            self.modules.add(value.__name__)
             for attribute in attributes:
                 if attribute in vars(value) and attribute not in name.split("."):
                     self._add_part(f"{name}.{attribute}", vars(value)[attribute], attributes)
@@ -154,25 +164,24 @@ class Fingerprint:
             self.parts[name] = digest(self.parts.get(name, "") + described)
 
     def _describe_code(self, code: types.CodeType) -> str:
-        steps = [
-            (step.opname, step.argval if step.opcode in dis.hasconst else step.argrepr)
-            for step in dis.get_instructions(code)
-            if step.opname != "NOP"
-        ]
-        arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
-        return self._describe((arguments, tuple(steps)))
+        steps = [s for s in dis.get_instructions(code) if s.opname not in ("NOP", "EXTENDED_ARG")]
+        offsets = [step.offset for step in steps]
 
-    def _is_users(self, definition: Any) -> bool:
-        module = getattr(definition, "__module__", None)
-        if not is_users(module):
-            return False
-        self.modules.add(module or "__main__")
-        return True
+        def operand(step: dis.Instruction) -> Any:
+            if step.opcode in dis.hasconst:
+                return code.co_consts[step.arg or 0]
+            # Where a jump lands is counted in steps, since offsets move with the layout.
+            jumps = step.opcode in dis.hasjrel
+            return bisect.bisect_left(offsets, step.argval) if jumps else step.argrepr or step.arg
+
+        arguments = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+        return self._describe((arguments, tuple((s.opname, operand(s)) for s in steps)))
 
     @staticmethod
     def _is_member(name: str, value: Any) -> bool:
         """Leave out what Python and libraries attach to a class, which varies between runs."""
-        return not name.startswith("_") or isinstance(value, types.FunctionType | staticmethod)
+        attached = name == "_abc_impl" or (name.startswith("_") and name.endswith("_"))
+        return not attached or isinstance(value, types.FunctionType | staticmethod)
 
 
 def _nested(code: types.CodeType) -> Iterator[types.CodeType]:

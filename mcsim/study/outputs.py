@@ -27,6 +27,10 @@ class Sample:
     truth: Mapping[str, Any] = field(default_factory=dict)
 
 
+class Positions(tuple[str, ...]):
+    """The labels 0, 1, … of a vector that came without any."""
+
+
 class Vector(NamedTuple):
     labels: tuple[str, ...]
     values: np.ndarray
@@ -66,7 +70,7 @@ def _as_output(name: str, value: Any) -> float | Vector:
         )
     if numbers.ndim == 0:
         return float(numbers)
-    labels = tuple(map(str, value.keys() if labelled else range(len(numbers))))
+    labels = tuple(map(str, value.keys())) if labelled else Positions(map(str, range(len(numbers))))
     if len(set(labels)) < len(labels):
         raise InputError(f'"{name}" has the same label twice. Give each entry its own label.')
     return Vector(labels, numbers.astype(float))
@@ -89,14 +93,20 @@ def scored(result: Any, truth: Outputs) -> Outputs:
 
 
 def _aligned(name: str, truth: float | Vector, output: float | Vector) -> float | Vector:
-    """The truth in the shape of the output: by label, or by position if it has no labels."""
+    """The truth in the shape of the output: by label, or by position if either has no labels."""
     if not isinstance(output, Vector):
         if isinstance(truth, Vector) and not math.isnan(output):
             raise InputError(f'The truth of "{name}" is a vector, and the output one number.')
         return truth
     if not isinstance(truth, Vector):
         return Vector(output.labels, np.full(len(output.labels), truth))
-    if truth.labels in (output.labels, tuple(map(str, range(len(output.labels))))):
+    unlabelled = isinstance(truth.labels, Positions) or isinstance(output.labels, Positions)
+    if unlabelled and not set(output.labels) <= set(truth.labels):
+        if len(truth.labels) != len(output.labels):
+            raise InputError(
+                f'"{name}" has {len(output.labels)} entries, and its truth {len(truth.labels)}. '
+                "Give both labels, or the same length."
+            )
         return Vector(output.labels, truth.values)
     known = dict(zip(*truth, strict=True))
     return Vector(output.labels, np.array([known.get(key, math.nan) for key in output.labels]))

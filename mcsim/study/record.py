@@ -1,5 +1,6 @@
 """A study as plain data: what a store keeps, and compares with the next run."""
 
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -10,6 +11,8 @@ from mcsim.study.declarations import FigureSpec, TableSpec
 from mcsim.study.definition import Study, parameters
 from mcsim.study.fingerprint import Fingerprint, digest, public_name
 from mcsim.study.grid import Grid, canonical, plain
+
+CODE_CHANGED = "has changed since"
 
 
 class FunctionRecord(BaseModel):
@@ -78,7 +81,9 @@ def _setting(value: Any) -> Any:
     return f"<{type(value).__name__} {digest(canonical(Fingerprint(value).parts))}>"
 
 
-def differences(owner: str, old: FunctionRecord, new: FunctionRecord) -> Iterator[str]:
+def differences(
+    owner: str, old: FunctionRecord, new: FunctionRecord, *, code: bool = True
+) -> Iterator[str]:
     """How `new` would give other results than `old`, as clauses that follow "was made with"."""
     for key in {**old.settings, **new.settings}:
         # An option that did not exist yet behaved as its default does now.
@@ -88,12 +93,18 @@ def differences(owner: str, old: FunctionRecord, new: FunctionRecord) -> Iterato
             yield f"{owner}.{key} = {canonical(before)}, and this run has {canonical(after)}"
     same_python = old.python == new.python
     was, now = (old.bytecode, new.bytecode) if same_python else (old.source, new.source)
-    if was == now:
+    if was == now or not code:
         return
     if old.use.partition(":")[2] != new.use.partition(":")[2]:
         yield f"{owner} = {old.use}, and this run has {new.use}"
     elif was[""] != now[""]:
-        yield f"{owner} = {old.use}, whose code has changed since"
+        yield f"{owner} = {old.use}, whose code {CODE_CHANGED}"
     else:
         changed = ", ".join(part for part in {**was, **now} if was.get(part) != now.get(part))
-        yield f"{owner} = {old.use}, which uses {changed}, and that has changed since"
+        yield f"{owner} = {old.use}, which uses {changed}, and that {CODE_CHANGED}"
+
+
+def plain_settings(function: FunctionRecord) -> dict[str, Any]:
+    """The settings that were recorded by value, and not by digest."""
+    digested = re.compile(r"<\w+ [0-9a-f]{16}>")
+    return {k: v for k, v in function.settings.items() if not digested.fullmatch(str(v))}

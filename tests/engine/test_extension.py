@@ -1,4 +1,5 @@
 import json
+import time
 
 import numpy as np
 import pytest
@@ -110,7 +111,13 @@ def test_a_damaged_chunk_is_never_summarised_and_is_recomputed(run, array, harm,
 
 
 @pytest.mark.parametrize(
-    "lost", ["zarr.json", "replications/mean/estimate/zarr.json", "replications/mean/n/c.0"]
+    "lost",
+    [
+        "zarr.json",
+        "replications/mean/estimate/zarr.json",
+        "summary/mean/ends/zarr.json",
+        "replications/mean/n/c.0",
+    ],
 )
 def test_damaged_metadata_loses_no_result(run, lost):
     store = run(location()).path
@@ -156,3 +163,47 @@ def test_until_names_a_statistic_that_does_not_exist(run):
 def test_a_study_too_large_to_store_is_refused_with_its_size(run, size, message):
     with pytest.raises(InputError, match=message):
         run(location(**size))
+
+
+def test_an_interrupted_recompute_carries_on_and_a_finished_one_starts_afresh(run):
+    def slow(data):
+        time.sleep(0.1)
+        return mean(data)
+
+    run(location())
+    changed = location(estimators={"mean": slow})
+    first, seconds = 0, 0.2
+    while first == 0:  # on a busy machine, the time can run out before any work
+        seconds *= 1.5
+        first = computed(run(changed, recompute=["mean"], max_time=seconds))[0]
+    assert computed(run(changed, recompute=["mean"]))[0] == 80 - first < 80
+    assert computed(run(location(), recompute=["mean"]))[0] == 80
+    assert computed(run(location(), recompute=["mean"]))[0] == 80
+
+
+def test_changed_code_can_be_vouched_for_but_not_changed_settings(run):
+    def with_laws(laws, **changes):
+        return location(generator=lambda rng, n, shift=0: rng.normal(size=n) * laws["a"], **changes)
+
+    run(with_laws({"a": 1}))
+    with pytest.raises(StoreError, match="--accept-changed-code"):
+        run(with_laws({"a": 1, "b": 2}))
+    assert computed(run(with_laws({"a": 1, "b": 2}), accept_changed_code=True))[0] == 0
+    with pytest.raises(StoreError, match="shift"):
+        run(with_laws({"a": 1}, arguments={"shift": 1}), accept_changed_code=True)
+
+
+def test_a_vector_may_first_appear_as_nothing(run):
+    def fit(data):
+        return {"v": None if len(data) == 5 else {"a": data[0]}, "never": None}
+
+    run(location(estimators={"fit": fit}, grid={"n": [5]}))
+    grown = run(location(estimators={"fit": fit}))
+    assert_same_cube(grown.path, run(location(estimators={"fit": fit}), "fresh").path)
+    assert grown.replications("fit")["never"].isnull().all()
+
+
+def test_until_with_an_estimator_on_part_of_the_grid(run):
+    estimators = {"mean": mean, "some": Estimator(mean, where={"n": 20})}
+    results = run(location(estimators=estimators, replications=1500), until="estimate=0.011")
+    assert results.summary("mean")["n_done"].values.tolist() == [1500, 500]

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import tracemalloc
 import warnings
 
@@ -10,7 +12,9 @@ from support import assert_same_cube, jittered, location, mean
 import mcsim
 from mcsim import InputError
 from mcsim.cube import summaries
+from mcsim.engine.job import as_job, pack
 from mcsim.errors import StudyError
+from mcsim.study.outputs import as_outputs, scored
 
 
 def moody(data):
@@ -52,7 +56,7 @@ def test_a_study_that_fails_from_the_start_stops_and_can_be_mended_in_place(run)
     def misspelt(data):
         return {"estimate": data.maen()}
 
-    with pytest.raises(StudyError, match=r"(?s)first 30 replications.*in misspelt.*data\.maen\(\)"):
+    with pytest.raises(StudyError, match=r"(?s)first 3. replications.*in misspelt.*data\.maen\(\)"):
         run(location(estimators={"mean": misspelt}, replications=10**4))
     assert_same_cube(run(location()).path, run(location(), "fresh").path)
 
@@ -146,3 +150,50 @@ def test_new_writes_a_study_that_runs(cli, client):
     assert "coverage" in ran.out
     assert "results/tails.zarr" in ran.out
     assert "centre_lower" in cli("replay", "tails", 3, "--set", "n=10", "--set", "df=3").out
+
+
+@pytest.mark.parametrize(
+    ("truth", "output"),
+    [
+        ({0: 0.1, 1: 0.3}, pd.Series({1: 0.3, 0: 0.1})),
+        ([0.1, 0.3], {"a": 0.1, "b": 0.3}),
+        ({"a": 0.1, "b": 0.3}, np.array([0.1, 0.3])),
+        ({"c": 9.0, "b": 0.3, "a": 0.1}, {"a": 0.1, "b": 0.3}),
+    ],
+)
+def test_a_vector_meets_its_own_truth(truth, output):
+    outputs = scored({"p": output}, as_outputs({"p": truth}))
+    assert outputs["p_truth"].values.tolist() == outputs["p"].values.tolist()
+
+
+def test_an_estimator_cannot_spoil_a_fixed_design(run):
+    design = np.ones(3)
+
+    def doubling(x):
+        x *= 2
+        return {"x": x[0]}
+
+    study = location(generator=lambda rng, n: design, estimators={"fit": doubling})
+    assert (run(study).replications("fit")["x"] == 2).all()
+
+
+def test_replay_takes_the_seed_and_axes_from_a_store(run):
+    stored = run(location(seed=9, grid={"n": [5], "shift": [0, 0.5]}))
+    replayed = mcsim.replay(location(), 3, {"shift": 0.5}, store=stored.path)
+    assert replayed.outputs["mean"]["estimate"] == stored.replications("mean")["estimate"][0, 1, 3]
+
+
+def test_a_package_with_cycles_and_caches_is_sent_whole(tmp_path):
+    (tmp_path / "kit").mkdir()
+    (tmp_path / "kit/laws.py").write_text(
+        "import functools, kit.design\n@functools.cache\ndef two():\n    return 2"
+    )
+    (tmp_path / "kit/design.py").write_text(
+        "import kit.laws\ndef draw(rng):\n    return kit.laws.two()"
+    )
+    (tmp_path / "study.toml").write_text(
+        'generator.use = "kit.design:draw"\nestimators.e.use = "builtins:dict"'
+    )
+    _, payload = pack(as_job(mcsim.load_study(tmp_path)))
+    elsewhere = "import pickle, sys; print(pickle.load(sys.stdin.buffer).generator.function(None))"
+    assert subprocess.check_output([sys.executable, "-c", elsewhere], input=payload).strip() == b"2"

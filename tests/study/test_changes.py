@@ -11,10 +11,12 @@ from mcsim.study.record import differences, record
 CODE = '''
 import dataclasses, enum, functools
 import numpy as np
+from scipy.stats import norm, t
 import helper
 
 SCALE = 2.0
 WEIGHTS = np.ones(3)
+LAW = t(df=5)
 NAMES = {"a", "b", "c"}
 
 class Side(enum.Enum):
@@ -23,6 +25,7 @@ class Side(enum.Enum):
 @dataclasses.dataclass
 class Data:
     x: float
+    _unit = 1
     def doubled(self):
         return 2 * self.x
 
@@ -39,7 +42,7 @@ def draw(rng):
 def fit(data, power=1):
     """Documented."""
     if Side.LEFT.name in NAMES or data in {"p", "q"}:
-        return {}
+        return {"z": norm.ppf(0.9, loc=2) + LAW.ppf(0.9)}
     return {"x": helper.shift(inner(Data(data.x).doubled())) * SCALE * WEIGHTS.sum()}
 '''
 HELPER = "def shift(x):\n    return x - 3\n"
@@ -64,6 +67,9 @@ def recorded(folder, before="", after=""):
         ("np.ones", "np.zeros", "uses WEIGHTS"),
         ("x + 1", "x + 2", "uses inner"),
         ("2 * self", "3 * self", "uses Data"),
+        ("loc=2", "scale=2", "whose code has changed"),
+        ("df=5", "df=6", "uses LAW"),
+        ("_unit = 1", "_unit = 2", "uses Data"),
         ("x - 3", "x - 4", "uses helper.shift"),
         ('"""Documented."""', "# a comment\n", None),
         ("return 5", "\n\n    return 6", None),
