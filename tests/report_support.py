@@ -6,7 +6,8 @@ from html.parser import HTMLParser
 from mcsim.report.table import Table
 
 AWKWARD = [
-    "<script>alert(1)</script>", "=1+1", r"$\input{x}$", "&", "50%", "a_b", "[bold]", "*x#^~|", "a--b",
+    "<script>alert(1)</script>", "=1+1", r"$\input{x}$", "&", "50%", "a_b", "[bold]",
+    "*x#^~|", "a--b",
 ]  # fmt: skip
 
 

@@ -59,7 +59,6 @@ def one_replication(
         **values,
         "n_done": status == Status.DONE,
         "n_failed": status == Status.FAILED,
-        "n_pending": status == Status.PENDING,
     }
 
 

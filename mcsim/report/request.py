@@ -11,7 +11,7 @@ from mcsim.cube.statistics import STATISTICS
 from mcsim.cube.summaries import statistics_of, summarised_quantities
 from mcsim.errors import InputError, unknown
 from mcsim.report.labels import settings
-from mcsim.report.tidy import dimensions, tidy
+from mcsim.report.tidy import dimensions, summary_values, tidy
 from mcsim.study.declarations import DRAW, PLACES, Display, Selection, parse, placed
 
 Spec = TypeVar("Spec", bound=Display)
@@ -146,8 +146,11 @@ def basis(cube: Cube, spec: Display, frame: pd.DataFrame, shown: Collection[str]
 
 def gaps(cube: Cube, spec: Display, frame: pd.DataFrame) -> list[str]:
     """Notes on what is missing: results that are pending, and estimators that have none."""
-    notes = ["The run is not finished."] * bool(frame["pending"].any())
+    pending = (
+        summary_values(cube, name)["n_pending"].any() for name in frame["estimator"].unique()
+    )
+    notes = ["The run is not finished."] * any(pending)
     for name in spec.estimator or cube.manifest.contents:
-        if name in cube.manifest.contents and not cube.has_results(name):
+        if name in cube.manifest.contents and not cube.manifest.contents[name].quantities:
             notes.append(f"{cube.manifest.study.labels.get(name, name)} has given no result.")
     return notes

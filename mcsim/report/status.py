@@ -10,6 +10,7 @@ from mcsim.cube.manifest import RunRecord
 from mcsim.cube.reader import Cube, Tally
 from mcsim.report.labels import printable
 from mcsim.report.table import Table
+from mcsim.report.tidy import summary_values
 from mcsim.study.grid import label
 
 _MESSAGES_SHOWN = 10
@@ -40,7 +41,7 @@ def overview(cube: Cube) -> str:
 def cautions(cube: Cube) -> list[str]:
     lines, pending = [], 0
     for name in cube.manifest.contents:
-        summary = cube.summary(name)
+        summary = summary_values(cube, name)
         failed, done = int(summary["n_failed"].sum()), int(summary["n_done"].sum())
         pending += int(summary["n_pending"].sum())
         if failed:

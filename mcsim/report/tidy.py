@@ -7,19 +7,23 @@ import numpy as np
 import pandas as pd
 
 from mcsim.cube.reader import Cube
-from mcsim.cube.summaries import statistics_of, summarised_quantities
+from mcsim.cube.summaries import statistics_of, summarised_quantities, summary_coordinates
 from mcsim.report.draws import one_replication
 from mcsim.study.declarations import DIMENSIONS, DRAW, Selection
 from mcsim.study.grid import label
 from mcsim.study.outputs import TRUTH_SUFFIX
 
-MEASURES = ("value", "mcse", "valid", "failed", "pending", "truth")
+MEASURES = ("value", "mcse", "valid", "failed", "truth")
 
 Chosen = dict[str, dict[str, int]]  # by dimension, the position of each label that is selected
 
 
 def dimensions(cube: Cube) -> list[str]:
     return [*cube.manifest.study.grid, *DIMENSIONS]
+
+
+def summary_values(cube: Cube, estimator: str) -> dict[str, np.ndarray]:
+    return {str(name): array.values for name, array in cube.summary(estimator).items()}
 
 
 def fixed_arguments(cube: Cube) -> dict[str, str]:
@@ -69,9 +73,9 @@ def _parts(
     if not quantities:
         return []
     if replication is None:
-        summary = cube.summary(estimator)
-        arrays = {str(name): array.values for name, array in summary.variables.items()}
-        row = {name: position for position, name in enumerate(arrays["statistic"])}
+        arrays = summary_values(cube, estimator)
+        names = summary_coordinates(cube.manifest, estimator)["statistic"]
+        row = {name: position for position, name in enumerate(names)}
     else:
         chosen = {axis: list(positions.values()) for axis, positions in cells.items()}
         needed = [name + end for name in quantities for end in ("", TRUTH_SUFFIX)]
@@ -113,7 +117,6 @@ def _rows(arrays: Mapping[str, np.ndarray], quantity: str, chosen: Chosen) -> di
         "mcse": taken(f"{quantity}_mcse"),
         "valid": taken(f"{quantity}_valid") if f"{quantity}_valid" in arrays else ~np.isnan(value),
         "failed": taken("n_failed", False, False).astype(int),
-        "pending": taken("n_pending", False, False).astype(int),
         "truth": taken(truth, np.ndim(arrays.get(truth, 0)) == arrays[quantity].ndim),
     }
     for (name, labels), place in zip(chosen.items(), places, strict=True):

@@ -50,6 +50,7 @@ def test_a_run_in_progress_says_so(results, tmp_path):
     shutil.rmtree(store / "summary")
     html = mcsim.open(store).report().read_text(encoding="utf-8")
     assert "300 of 600 results are pending" in html
+    assert "The run is not finished." in mcsim.open(store).table(1).notes
     assert "law = normal" in html
     assert "law = t" not in html
 
