@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
-import xarray as xr
 
 from mcsim.cube.reader import Cube
 from mcsim.report import agreement, pivot, status
 from mcsim.report.table import Table
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
 
@@ -34,16 +34,16 @@ class Results:
     def estimators(self) -> list[str]:
         return list(self._cube.manifest.contents)
 
-    def summary(self, estimator: str) -> xr.Dataset:
+    def summary(self, estimator: str) -> "xr.Dataset":
         """Each quantity's statistics in each cell, with `<quantity>_mcse` and the counts."""
-        return self._cube.summary(estimator).copy(deep=True)
+        return self._cube.summary(estimator)
 
     def replications(
         self,
         estimator: str,
         quantities: Iterable[str] | None = None,
         where: Mapping[str, Any] | None = None,
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
         """Every replication, checked and loaded. Choose `quantities` and cells to load less."""
         return self._cube.replications(estimator, quantities, where or {})
 

@@ -129,14 +129,12 @@ def _print_result(study: "Study", results: "Results") -> None:
             print(table, end="\n\n")
             break
     store = shlex.quote(str(results.path))
-    steps = [f"mcsim table {store}", f"mcsim status {store}"]
+    steps = ["table", *["compare"] * bool(agrees), "report", "status"]
     if agrees:
-        print(
-            f"{sum(agrees) / len(agrees):.1%} of the {len(agrees):,} published values that "
-            "these results cover agree with them (z < 3)."
-        )
-        steps.insert(1, f"mcsim compare {store}")
-    print(f"The results are in {results.path}. Next:", *steps, sep="\n  ")
+        share = sum(agrees) / len(agrees)
+        print(f"{share:.1%} of the {len(agrees):,} published values compared agree (z < 3).")
+    print(f"The results are in {results.path}. Next:")
+    print(*(f"  mcsim {step} {store}" for step in steps), sep="\n")
 
 
 def replay(

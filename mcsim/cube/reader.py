@@ -5,10 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from mcsim.cube.blocks import Blocks
 from mcsim.cube.chunks import DamagedChunkError, read_chunk
@@ -25,6 +24,9 @@ from mcsim.cube.records import Status
 from mcsim.cube.summaries import Arrays, summarise_cell, summary_arrays, summary_coordinates
 from mcsim.errors import StoreWarning, unknown
 from mcsim.study.grid import as_list, label
+
+if TYPE_CHECKING:
+    import xarray as xr  # imported where it is used: tables print sooner without it
 
 
 @dataclass
@@ -46,7 +48,7 @@ class Cube:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.manifest = read_manifest(path)
-        self._summaries: dict[str, xr.Dataset] = {}
+        self._summaries: dict[str, Arrays] = {}
 
     def blocks(self, estimator: str) -> Blocks:
         if estimator not in self.manifest.contents:
@@ -80,12 +82,18 @@ class Cube:
                     tally.warnings.update(text.split("\n"))
         return tally
 
-    def summary(self, estimator: str) -> xr.Dataset:
+    def summary(self, estimator: str) -> "xr.Dataset":
+        import xarray as xr
+
+        arrays = self.summary_arrays(estimator)
+        return xr.Dataset(arrays, summary_coordinates(self.manifest, estimator)).copy(deep=True)
+
+    def summary_arrays(self, estimator: str) -> Arrays:
         if estimator not in self._summaries:
             self._summaries[estimator] = self._summarise(estimator)
         return self._summaries[estimator]
 
-    def _summarise(self, estimator: str) -> xr.Dataset:
+    def _summarise(self, estimator: str) -> Arrays:
         blocks = self.blocks(estimator)
         arrays = self._stored_summary(estimator)
         if arrays is None:
@@ -93,11 +101,13 @@ class Cube:
             if any(cell.damaged for cell in cells.values()):
                 self.warn_of_damage(estimator)
             arrays = summary_arrays(self.manifest, estimator, cells)
-        return xr.Dataset(arrays, summary_coordinates(self.manifest, estimator))
+        return arrays
 
     def replications(
         self, estimator: str, quantities: Iterable[str] | None, where: Mapping[str, Any]
-    ) -> xr.Dataset:
+    ) -> "xr.Dataset":
+        import xarray as xr
+
         blocks = self.blocks(estimator)
         names = list(blocks.contents.quantities) if quantities is None else as_list(quantities)
         for name in names:

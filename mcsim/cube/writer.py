@@ -13,7 +13,6 @@ from mcsim.cube.blocks import Block, Blocks
 from mcsim.cube.layout import (
     BLOCK,
     PUBLISHED,
-    Layout,
     messages_group,
     summary_group,
     values_group,
@@ -21,6 +20,7 @@ from mcsim.cube.layout import (
 from mcsim.cube.lock import holding
 from mcsim.cube.manifest import Index, Manifest, is_vacant, read_manifest
 from mcsim.cube.records import Records, Status
+from mcsim.cube.structure import Structure
 from mcsim.cube.summaries import CellSummary, summarise_cell, summary_arrays, summary_coordinates
 from mcsim.errors import StoreError
 from mcsim.study.record import StudyRecord
@@ -39,7 +39,7 @@ class Writer:
     def __init__(self, path: Path, study: StudyRecord, consent: growth.Consent) -> None:
         self.path = path
         self._damaged_blocks = 0
-        self._layout = Layout(path)
+        self._structure = Structure(path)
         self._blocks: dict[str, Blocks] = {}
         self._arrived: list[tuple[str, Index, int, Records]] = []
         self._unfinished: dict[tuple[str, Index, int], Block] = {}
@@ -57,15 +57,15 @@ class Writer:
         """Create the store, or clear it of what is stale and of what a kill left behind."""
         with self._saving():
             self._kept.summarised = False
-            self._layout.claim(self._kept)
-            self._layout.clear_debris()
+            self._structure.claim(self._kept)
+            self._structure.clear_debris()
             for group in (values_group, messages_group, summary_group):
                 folder = self.path / group("")
                 for entry in folder.iterdir() if folder.is_dir() else []:
                     if entry.is_dir() and entry.name not in self._kept.contents:
                         shutil.rmtree(entry)
             if published is not None:
-                self._layout.put(PUBLISHED, ("file",), np.array([published], dtype=object))
+                self._structure.put(PUBLISHED, ("file",), np.array([published], dtype=object))
 
     def request(self, counts: Mapping[str, Mapping[Index, int]]) -> None:
         """Ask for at least these totals of replications, by estimator and cell."""
@@ -136,9 +136,9 @@ class Writer:
                         blocks.mark_not_asked(cell)
                         cells[cell] = summarise_cell(blocks, cell)
                 group = summary_group(name)
-                self._layout.put_labels(group, summary_coordinates(self.manifest, name))
+                self._structure.put_labels(group, summary_coordinates(self.manifest, name))
                 for array, content in summary_arrays(self.manifest, name, cells).items():
-                    self._layout.put(f"{group}/{array}", *content)
+                    self._structure.put(f"{group}/{array}", *content)
             self._commit(summarised=final)
 
     def _admit(self, arrived: list[tuple[str, Index, int, Records]]) -> None:
@@ -182,12 +182,12 @@ class Writer:
                     target[position + offset] = message
 
     def _conformed(self, estimator: str) -> Blocks:
-        self._layout.conform(self.manifest, estimator)
+        self._structure.conform(self.manifest, estimator)
         return Blocks(self.path, self.manifest, estimator)
 
     def _commit(self, *, summarised: bool) -> None:
         self.manifest.summarised = summarised
-        self._layout.commit(self.manifest)
+        self._structure.commit(self.manifest)
 
     @contextmanager
     def _saving(self) -> Iterator[None]:

@@ -72,20 +72,19 @@ class _Host:
 
     def _connect(self) -> None:
         # In a session of its own, so that Ctrl-C reaches the driver alone.
-        self._process = subprocess.Popen(
+        process: Any = subprocess.Popen(
             self._command,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
             start_new_session=True,
         )
-        self._input: Any = self._process.stdin
-        self._output: Any = self._process.stdout
+        self._process = process
         with suppress(BrokenPipeError):
-            self._input.write(json.dumps(self._order).encode() + b"\n")
+            process.stdin.write(json.dumps(self._order).encode() + b"\n")
 
     def wait_until_up(self) -> None:
-        if not any(_READY.encode() in line for line in self._output):
+        if not any(_READY.encode() in line for line in self._process.stdout):
             raise InputError(
                 f"No workers started on {self._name}. Check that this runs without a password, and "
                 f"that the host can reach {self._order['address']}:\n  {shlex.join(self._command)}"
@@ -94,7 +93,7 @@ class _Host:
 
     def _keep_up(self) -> None:
         while not self._closed:
-            for line in self._output:  # what the study prints
+            for line in self._process.stdout:  # what the study prints
                 print(line.decode(errors="replace"), end="", file=sys.stderr)
             self._process.wait()
             time.sleep(_RETRY_SECONDS)
@@ -103,7 +102,7 @@ class _Host:
 
     def close(self) -> None:
         self._closed = True
-        self._input.close()
+        self._process.stdin.close()
         self._process.terminate()
 
 

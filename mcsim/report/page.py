@@ -1,6 +1,7 @@
 """The report: one HTML file that holds everything and asks the network for nothing."""
 
 import base64
+import functools
 import shlex
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -68,7 +69,7 @@ def report(cube: Cube) -> str:
         paper=_paper(cube) if has_paper else None,
         counts=Markup(status.counts(tallies).render("html")),
         tallies=tallies,
-        replay=status.replay_command,
+        replay=functools.partial(status.replay_command, cube),
         functions={"generator": study.generator}
         | {f"estimator {n}": e for n, e in study.estimators.items()},
         canonical=canonical,

@@ -23,9 +23,11 @@ def listed(values: Sequence[str]) -> str:
     return f"{', '.join(values[:5])}, ..., {values[-1]} ({len(values):,} values)"
 
 
-def replay_command(cell: Mapping[str, Any], replication: int) -> str:
+def replay_command(cube: Cube, cell: Mapping[str, Any], replication: int) -> str:
     sets = [f"--set {shlex.quote(f'{axis}={label(value)}')}" for axis, value in cell.items()]
-    return " ".join([f"mcsim replay STUDY {replication}", *sets])
+    return " ".join(
+        [f"mcsim replay STUDY {replication} --store", shlex.quote(str(cube.path)), *sets]
+    )
 
 
 def overview(cube: Cube) -> str:
@@ -83,7 +85,7 @@ def status_text(cube: Cube) -> str:
     tallies = {name: cube.tally(name) for name in cube.manifest.contents}
     lines = [overview(cube), "", counts(tallies).render() if tallies else "No results yet."]
     for name, tally in tallies.items():
-        lines += map(printable, _troubles(name, tally))
+        lines += map(printable, _troubles(cube, name, tally))
     return "\n".join([*lines, *map(printable, _latest_run(cube))])
 
 
@@ -104,7 +106,7 @@ def _latest_run(cube: Cube) -> list[str]:
     return lines
 
 
-def _troubles(name: str, tally: Tally) -> list[str]:
+def _troubles(cube: Cube, name: str, tally: Tally) -> list[str]:
     lines = []
     if tally.damaged_blocks:
         lines += [
@@ -117,7 +119,7 @@ def _troubles(name: str, tally: Tally) -> list[str]:
         for message, count in counted.most_common(_MESSAGES_SHOWN):
             lines.append(f"{count:>9,}  {message}")
             if counted is tally.errors:
-                lines.append(f"{'':9}  {replay_command(*tally.examples[message])}")
+                lines.append(f"{'':9}  {replay_command(cube, *tally.examples[message])}")
         if len(counted) > _MESSAGES_SHOWN:
             lines.append(f"{'':9}  and {len(counted) - _MESSAGES_SHOWN:,} other messages")
     return lines

@@ -23,7 +23,7 @@ def dimensions(cube: Cube) -> list[str]:
 
 
 def summary_values(cube: Cube, estimator: str) -> dict[str, np.ndarray]:
-    return {str(name): array.values for name, array in cube.summary(estimator).items()}
+    return {name: values for name, (_, values) in cube.summary_arrays(estimator).items()}
 
 
 def fixed_arguments(cube: Cube) -> dict[str, str]:

@@ -122,7 +122,7 @@ def test_mc3_matches_enumeration_within_its_reported_error():
 
 
 def test_a_short_chain_warns():
-    with pytest.warns(ConvergenceWarning, match="MC3 has not converged"):
+    with pytest.warns(ConvergenceWarning, match="have not converged"):
         libma(sample(n=300).data, search="mc3", draws=800)
 
 

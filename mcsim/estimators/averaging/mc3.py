@@ -44,8 +44,8 @@ def inclusion_errors(batch_means: np.ndarray, draws: int = 10**12) -> np.ndarray
     errors = np.maximum(errors, len(errors) / draws)
     if errors.max() > POOR_ERROR:
         warnings.warn(
-            f"MC3 has not converged: an inclusion probability has a Monte Carlo error above "
-            f"{POOR_ERROR}. Raise the option draws.",
+            "The chains over models have not converged: an inclusion probability has a Monte "
+            f"Carlo error above {POOR_ERROR}. Raise the option draws.",
             ConvergenceWarning,
             stacklevel=3,
         )
