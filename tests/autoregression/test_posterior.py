@@ -104,7 +104,7 @@ def test_an_unbalanced_panel_with_period_effects_is_estimated_consistently():
     assert (abs(fit.coef - [0.5, 0.2, 0.1]) < 4 * fit.sd).all()
     assert fit.diagnostics["sigma2"] == pytest.approx(1, abs=0.04)
     assert abs(ignoring.coef["y_lag1"] - 0.5) > 0.1
-    assert "dropped" in fit.notes[0]
+    assert fit.n_units < panel.n_units
 
 
 @pytest.mark.parametrize("effects", ["none", "time"])

@@ -31,8 +31,10 @@ _NO_WEIGHT = 1e-16
 def _check(panel: Panel, **options: Any) -> None:
     """Check the options, and compile the search's kernels on a space of one model."""
     space, search, _ = _prepare(panel, options)
-    small = {"keep": space.sums.names, "prior_size": None, "draws": _FEWEST_DRAWS["jump"]}
-    correction(panel, **options | small | {"search": search})
+    options.update(
+        keep=space.sums.names, prior_size=None, search=search, draws=_FEWEST_DRAWS["jump"]
+    )
+    correction(panel, **options)
 
 
 @checked_by(_check)

@@ -28,7 +28,8 @@ _POOR_R_HAT, _POOR_SAMPLE_SIZE = 1.05, 100
 
 def _check(panel: Panel, **options: Any) -> None:
     _prepare(panel, options)
-    correction_posterior(panel, **options | {"draws": _FEWEST_DRAWS_A_CHAIN, "chains": 1})
+    options.update(draws=_FEWEST_DRAWS_A_CHAIN, chains=1)
+    correction_posterior(panel, **options)
 
 
 @checked_by(_check)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,7 @@ class Weighed(NamedTuple):
     mean: np.ndarray
     covariance: np.ndarray
     inclusion_error: np.ndarray | None
-    diagnostics: dict[str, float]
+    diagnostics: dict[str, Any]
 
 
 @dataclass(frozen=True)

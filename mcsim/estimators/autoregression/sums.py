@@ -115,8 +115,6 @@ def within_sums(panel: Panel, lags: int, effects: str, method: str) -> Sums:
     weights = _power_sum_weights(length) * df / (df + len(noise))
     n_units = int(used.any(axis=0).sum())
     notes = (
-        f"{panel.n_units - n_units:,} unit(s) without two complete periods in a row were dropped."
-        * (n_units < panel.n_units),
         f"Gaps split {n_units:,} units into {len(starts):,} spells, each with its own effect."
         * (len(starts) > n_units),
         "Period effects are in every model." * (effects == "time"),
