@@ -1,8 +1,6 @@
 """The correction function: its speed, its growth, and the accuracy of its shortcut.
 
-    python benchmarks/correction_speed.py [speed] [growth] [shortcut] [full]
-
-"full" integrates all 262,144 models of Table 2.11 without the shortcut, which takes a minute.
+python benchmarks/correction_speed.py [speed] [growth] [shortcut]
 """
 
 import sys
@@ -76,17 +74,11 @@ def shortcut():
         print(f"{label:24}", *(f"{gap:8.1e}" for gap in np.quantile(found, [0.99, 1], 0).T.flat))
 
 
-def full():
-    found = []
-    time = seconds(lambda: found.extend(gaps(draw(0), 3)))
-    print(f"Without the shortcut: {time:.0f} s. Its errors: {found[0]:.1e}, {found[1]:.1e} s.d.")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     for search in ("enumerate", "chib", "jump"):
         correction(draw(0, beta=[1]), lags=3, search=search)
     correction_posterior(draw(0), lags=3)
-    parts = {part.__name__: part for part in (speed, growth, shortcut, full)}
+    parts = {part.__name__: part for part in (speed, growth, shortcut)}
     for name in sys.argv[1:] or ["speed", "growth"]:
         parts[name]()

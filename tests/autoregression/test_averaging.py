@@ -42,11 +42,11 @@ def test_enumeration_is_brute_force_where_the_order_is_uncertain(uncertain, shor
 
 
 def test_enumeration_is_brute_force_with_the_mode_on_the_edge():
-    on_edge = 0
-    for seed in range(6):
-        panel = draw(seed, n=50, periods=2, rho=THESIS_RHO, beta=[0.05])
-        on_edge += assert_matches_brute_force(panel, 3, 96).diagnostics["mode_on_edge"]
-    assert on_edge >= 2
+    panels = [draw(seed, n=50, periods=2, rho=THESIS_RHO, beta=[0.05]) for seed in range(14)]
+    on_edge = [panel for panel in panels if correction(panel, lags=3).diagnostics["mode_on_edge"]]
+    assert len(on_edge) >= 3
+    for panel in on_edge:
+        assert_matches_brute_force(panel, 3, 96)
 
 
 @pytest.mark.parametrize("seed", range(24))

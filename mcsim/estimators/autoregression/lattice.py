@@ -74,7 +74,7 @@ def rough_moments(density: Density, order: int) -> tuple[np.ndarray, np.ndarray]
 @kernel
 def _mesh(order: int, rough: bool) -> Mesh:
     """The integral's relative error is typically 1e-5, or on the rough mesh 1e-3."""
-    return Mesh(1.25, 5.0 + order, 0.1) if rough else Mesh(0.45 + 0.15 * order, 9.0 + order, 0.015)
+    return Mesh(1.25, 5.0 + order, 0.1) if rough else Mesh(0.45 + 0.15 * order, 9.0 + order, 0.004)
 
 
 @kernel

@@ -90,29 +90,62 @@ def heights_at(points: np.ndarray, density: Density) -> tuple[np.ndarray, np.nda
 
 @kernel
 def find_peaks(density: Density, order: int, power: float, tolerance: float) -> tuple[Peak, Peak]:
-    """The peaks reached from two starts, the higher first. Usually they are the same.
+    """The two highest peaks reached from three starts, in order. Usually they are the same.
 
-    The density is a product of two factors, and each start is where one is largest: the within
-    estimate for Q, and the corner with every root at 1 for the correction.
+    The first start is the within estimate. The correction pushes the peak away from it along a
+    ridge, which may rise again, so the second start is where that line leaves the region. The
+    third is the corner with every root at 1, where the correction is largest.
     """
-    within, corner = least_squares(density.root, order), np.empty(order)
+    within = least_squares(density.root, order)
     # Finite differences must be small beside the narrowest that the posterior can be.
     spacing, variance = 1e-4, residual_squares(within, density.root) / density.df
     for k in range(order):
         spacing = min(spacing, 0.02 * math.sqrt(variance) / density.root[k, k])
-    to_partials(within, 0.95)
+    first = _climb(_to_z(within, 0.95), density, power, spacing, tolerance)
+    rho, corner = np.empty(order), np.empty(order)
     for k in range(order):
-        within[k], corner[k] = _inverse_erf(within[k]), -2.0 if k % 2 else 2.0
-    first = _climb(within, density, power, spacing, tolerance)
+        corner[k] = -2.0 if k % 2 else 2.0
     second = _climb(corner, density, power, spacing, tolerance)
+    if order > 1:  # on a line, the two later starts are one
+        height_at(first.z, density, power, rho, np.empty(len(density.weights)))
+        _walk_to_edge(rho, within)
+        third = _climb(_to_z(rho, 0.99), density, power, spacing, tolerance)
+        if _apart(third, first) and (third.height > second.height or not _apart(second, first)):
+            second = third
     return (second, first) if second.height > first.height else (first, second)
 
 
 @kernel
-def _inverse_erf(value: float) -> float:
-    z = 0.0
-    for _ in range(7):
-        z += (value - math.erf(z)) * math.exp(z * z - _LOG_ERF_SLOPE)
+def _apart(one: Peak, other: Peak) -> bool:
+    distance = 0.0
+    for k in range(len(one.z)):
+        distance += abs(one.z[k] - other.z[k])
+    return distance > 0.01
+
+
+@kernel
+def _walk_to_edge(rho: np.ndarray, behind: np.ndarray) -> None:
+    """Move ρ straight away from `behind`, in short steps, until it is not stationary."""
+    step, work, length = np.empty(len(rho)), np.empty(len(rho)), 1e-300
+    for k in range(len(rho)):
+        step[k] = rho[k] - behind[k]
+        length = max(length, abs(step[k]))
+    for _ in range(500):
+        for k in range(len(rho)):
+            work[k] = rho[k] = rho[k] + 0.04 * step[k] / length
+        if not to_partials(work, 1.0):
+            break
+
+
+@kernel
+def _to_z(rho: np.ndarray, limit: float) -> np.ndarray:
+    """The point for ρ, with its partial autocorrelations cut to ±`limit`. Newton inverts erf."""
+    z = rho.copy()
+    to_partials(z, limit)
+    for k in range(len(z)):
+        partial, z[k] = z[k], 0.0
+        for _ in range(7):
+            z[k] += (partial - math.erf(z[k])) * math.exp(z[k] ** 2 - _LOG_ERF_SLOPE)
     return z
 
 
