@@ -1,5 +1,6 @@
 import io
 import sys
+from dataclasses import replace
 
 import literal_correction as literal
 import numpy as np
@@ -111,7 +112,7 @@ def test_the_figures_curves_are_densities():
 def test_a_study_runs_and_has_a_result_for_its_printed_values(name, run, cli, tmp_path):
     smallest = {"n": 40 if name.startswith("ar1") else 50}
     study = mcsim.load_study(name, set=smallest)
-    run(study, replications=2)
+    run(replace(study, replications=2))
     compared = pd.read_csv(io.StringIO(cli("compare", "store.zarr", "--format", "csv").out))
     printed = pd.read_csv(io.StringIO(study.paper.values)).query(f"n == {smallest['n']}")
     # A condition needs an error to explain, and a sum of RMSEs is the table's, not the store's.
