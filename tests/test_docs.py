@@ -17,7 +17,7 @@ FENCE = re.compile(r"(?:<!-- (not run|file: \S+) -->\n)?^```(\w*)\n(.*?)^```$", 
 
 
 def steps(page):
-    """The page's files and commands in order. Neighbouring Python blocks make one script."""
+    """The page's files and commands in order. Neighbouring blocks of a kind make one script."""
     found = []
     for marker, language, code in FENCE.findall(page.read_text(encoding="utf-8")):
         if marker.startswith("file: "):

@@ -19,3 +19,11 @@ def kernel(function: Callable[..., Any]) -> Any:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the install nor the user's cache folder can be written
         return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A `kernel` for innermost loops, where passing arrays would cost as much as the arithmetic."""
+    compiled = kernel(function)
+    if compiled is not function:  # it is when NUMBA_DISABLE_JIT is set
+        compiled.targetoptions["forceinline"] = True
+    return compiled

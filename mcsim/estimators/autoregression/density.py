@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.estimators.autoregression.inlining import inlined
-from mcsim.estimators.compiled import kernel
+from mcsim.estimators.compiled import inlined, kernel
 
 
 class Density(NamedTuple):

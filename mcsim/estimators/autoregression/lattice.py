@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.estimators.autoregression.density import Density, log_density, root_of, solve_upper
-from mcsim.estimators.autoregression.inlining import inlined
 from mcsim.estimators.autoregression.peaks import Peak, find_peaks, height_at
-from mcsim.estimators.compiled import kernel
+from mcsim.estimators.compiled import inlined, kernel
 
 MOST_LAGS = 4  # each further lag costs about eight times as much
 _FINER = 0.65

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.estimators.autoregression.density import Density, log_density, root_of, solve_lower
-from mcsim.estimators.autoregression.inlining import inlined
 from mcsim.estimators.autoregression.lattice import (
     MOST_LAGS,
     Integrals,
@@ -15,7 +14,7 @@ from mcsim.estimators.autoregression.lattice import (
 )
 from mcsim.estimators.autoregression.peaks import Peak, find_peaks, heights_at
 from mcsim.estimators.autoregression.region import to_partials
-from mcsim.estimators.compiled import kernel
+from mcsim.estimators.compiled import inlined, kernel
 
 _FREEDOM = 6  # of the proposal; even, so that its χ² is a sum of exponentials
 _PILOT_DRAWS_A_LAG, _PILOT_SPREAD = 1000, 1.3

@@ -21,14 +21,13 @@ from mcsim.estimators.autoregression.density import (
     solve_lower,
     solve_upper,
 )
-from mcsim.estimators.autoregression.inlining import inlined
 from mcsim.estimators.autoregression.region import (
     jacobian,
     root_moduli,
     to_coefficients,
     to_partials,
 )
-from mcsim.estimators.compiled import kernel
+from mcsim.estimators.compiled import inlined, kernel
 
 _LOG_ERF_SLOPE = math.log(2 / math.sqrt(math.pi))
 _BARRIER = 1e-5

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mcsim.estimators.autoregression.inlining import inlined
+from mcsim.estimators.compiled import inlined
 
 
 @inlined

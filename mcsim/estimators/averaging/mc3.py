@@ -30,7 +30,7 @@ def uses_mc3(search: str, draws: int, candidates: int, *, automatic: int, at_mos
     return candidates > 0 and (search == "mc3" or (search == "auto" and candidates > automatic))
 
 
-def inclusion_errors(batch_means: np.ndarray, draws: int = 10**12) -> np.ndarray:
+def inclusion_errors(batch_means: np.ndarray, draws: int) -> np.ndarray:
     """The Monte Carlo error of each inclusion probability, from (chains, batches, regressors).
 
     It is the larger of the batch-means error and the error between chains, which start far apart.

@@ -10,12 +10,15 @@ import numpy as np
 from mcsim.errors import DataWarning, InputError
 from mcsim.estimators.moments.instruments import (
     CONSTANT,
+    MAX_BYTES,
+    MAX_PERIODS,
     Entry,
     Instruments,
     build,
     count_moments,
     lagged_change,
     lagged_levels,
+    require_short,
 )
 from mcsim.estimators.rank import independent, require_full_rank
 from mcsim.estimators.regression import (
@@ -27,9 +30,7 @@ from mcsim.estimators.regression import (
 from mcsim.panel.data import Panel
 from mcsim.panel.effects import CONSTANT_NAME, effect_columns
 
-MAX_PERIODS = 200
 MAX_INSTRUMENTS = 2000
-MAX_BYTES = 4e9
 _MOST_ENTRIES = 2 * MAX_PERIODS * MAX_INSTRUMENTS  # an instrument has up to two a period
 _FEWER = "Collapse them (--collapse), or limit their lags (--instrument-lags 2)."
 
@@ -72,11 +73,7 @@ def differences(levels: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 def set_up(panel: Panel, specification: Specification) -> Equations:
     """Count the instruments, refuse what cannot be estimated, and only then build them."""
-    if panel.n_periods > MAX_PERIODS:
-        raise InputError(
-            f"The panel has {panel.n_periods:,} periods, and GMM takes up to {MAX_PERIODS}. It is "
-            "made for short panels: in one so long, use the within estimator."
-        )
+    require_short(panel, "GMM")
     design = panel.design(specification.lags)
     require_regressors(len(design.terms))
     differenced = np.zeros_like(design.complete)

@@ -14,6 +14,8 @@ from mcsim.errors import InputError, require_count
 from mcsim.panel.data import Panel
 
 CONSTANT = ""  # the variable that is 1 everywhere
+MAX_PERIODS = 200
+MAX_BYTES = 4e9  # of working memory
 
 
 class Entry(NamedTuple):
@@ -65,6 +67,14 @@ def ahn_schmidt(outcome: str, equations: Iterable[int]) -> Iterator[Entry]:
 
 def _at(period: int, collapse: bool) -> str:
     return "" if collapse else f", period {period}"
+
+
+def require_short(panel: Panel, method: str) -> None:
+    if panel.n_periods > MAX_PERIODS:
+        raise InputError(
+            f"The panel has {panel.n_periods:,} periods, and {method} takes up to {MAX_PERIODS}. "
+            "It is made for short panels: average the data over longer periods."
+        )
 
 
 def lag_limit(instrument_lags: int | str | None) -> int | None:

@@ -11,14 +11,16 @@ from mcsim.estimators.moments.conditions import (
     require_fewer_moments,
     usable,
 )
-from mcsim.estimators.moments.instruments import build, count_moments
+from mcsim.estimators.moments.instruments import (
+    MAX_BYTES,
+    build,
+    count_moments,
+    require_short,
+)
 from mcsim.estimators.moments.products import Products, bytes_needed, sum_products
 from mcsim.estimators.rank import dependencies, require_full_rank
 from mcsim.panel.data import Panel
 from mcsim.panel.effects import effect_columns
-
-MAX_PERIODS = 200
-MAX_BYTES = 4e9
 
 
 @dataclass(frozen=True)
@@ -35,11 +37,7 @@ class Problem:
 
 
 def prepare(panel: Panel, conditions: Conditions) -> Problem:
-    if panel.n_periods > MAX_PERIODS:
-        raise InputError(
-            f"The panel has {panel.n_periods:,} periods, and LIBMA takes up to {MAX_PERIODS}. "
-            "It is made for short panels: average the data over longer periods."
-        )
+    require_short(panel, "LIBMA")
     design = panel.design(conditions.lags)
     complete = design.complete
     if not (complete[1:] & complete[:-1]).any():
