@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import sys
 import tempfile
@@ -17,6 +18,9 @@ LOOPBACK = "127.0.0.1"
 SETTINGS = {
     # A batch that loses its worker comes straight back to the driver, which looks for the cause.
     "distributed.scheduler.allowed-failures": 0,
+    # Dask has workers hand freed memory straight back, so each replication would fault it in anew.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**28,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
     # Dask's monitoring of itself would take a few percent of each core.
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "1s",
@@ -31,6 +35,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(SETTINGS))
         stack.enter_context(_main_hidden())
+        stack.enter_context(_environment_kept())
         scratch = stack.enter_context(
             tempfile.TemporaryDirectory(prefix="mcsim-", ignore_cleanup_errors=True)
         )
@@ -62,6 +67,19 @@ def _end_workers(cluster: LocalCluster) -> None:
 
     with suppress(TimeoutError, OSError):
         cluster.sync(end)
+
+
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    """Dask sets its workers' variables, such as one BLAS thread, in this process's environment."""
+    names = [*dask.config.get("distributed.nanny.pre-spawn-environ"), "PYTHONHASHSEED"]
+    before = {name: os.environ[name] for name in names if name in os.environ}
+    try:
+        yield
+    finally:
+        for name in names:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
 @contextmanager

@@ -15,10 +15,9 @@ from mcsim.estimators.autoregression.metropolis import (
 from mcsim.estimators.autoregression.region import jacobian, to_coefficients, to_partials
 from mcsim.estimators.autoregression.space import Space, Weighed
 from mcsim.estimators.averaging import progress
-from mcsim.estimators.averaging.mc3 import BATCHES, CHAINS, inclusion_errors
+from mcsim.estimators.averaging.mc3 import BATCHES, BURN_IN_BATCHES, CHAINS, inclusion_errors
 from mcsim.estimators.compiled import kernel
 
-_BURN_IN_BATCHES = 2
 _ORDER_DECAY = 1.5  # ς of equation 2.52
 
 
@@ -50,14 +49,14 @@ def by_jumps(space: Space, draws: int, rng: np.random.Generator) -> Weighed:
     batches = []
     for chain in range(CHAINS):
         subset, rho, order = space.kept | (rng.random(len(space.kept)) < 0.5), anchor.copy(), lags
-        for batch in range(-_BURN_IN_BATCHES, BATCHES):
+        for batch in range(-BURN_IN_BATCHES, BATCHES):
             included, values = _run(rng, target, moves, subset, rho, order, length)
             order = int(included[-1, :lags].sum())
             if batch >= 0:
                 batches.append((included, values))
         progress.report((chain + 1) / CHAINS)
     included, values = map(np.concatenate, zip(*batches, strict=True))
-    errors = inclusion_errors(included.reshape(CHAINS, BATCHES, length, -1).mean(axis=2))
+    errors = inclusion_errors(included.reshape(CHAINS, BATCHES, length, -1).mean(axis=2), draws)
     return _by_model(included, values, errors)
 
 
