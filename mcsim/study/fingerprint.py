@@ -11,7 +11,6 @@ import functools
 import hashlib
 import inspect
 import logging
-import site
 import sys
 import sysconfig
 import textwrap
@@ -25,13 +24,6 @@ import numpy as np
 # Their state differs from run to run. scipy's laws hold NumPy's global generator, for example.
 _RESTLESS = (logging.Logger, np.random.RandomState, np.random.Generator)
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, slice, Path, type(...))
-
-
-@functools.cache
-def _library_folders() -> tuple[Path, ...]:
-    folders = [sysconfig.get_path(name) for name in ("stdlib", "platstdlib", "purelib", "platlib")]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
-    return tuple(Path(folder).resolve() for folder in folders)
 
 
 def is_users(module_name: str | None) -> bool:
@@ -48,7 +40,16 @@ def is_users(module_name: str | None) -> bool:
 def _is_users_file(place: str) -> bool:
     path = Path(place).resolve()
     is_source = path.suffix == ".py" or path.is_dir()
-    return is_source and not any(path.is_relative_to(folder) for folder in _library_folders())
+    return is_source and not any(map(_holds_libraries, path.parents))
+
+
+@functools.cache
+def _holds_libraries(folder: Path) -> bool:
+    """Clusters often put installed libraries on PYTHONPATH, outside this Python's own folders."""
+    if folder.name in ("site-packages", "dist-packages"):
+        return True
+    is_standard = folder == Path(sysconfig.get_path("stdlib")).resolve()
+    return is_standard or (str(folder) in sys.path and any(folder.glob("*.dist-info")))
 
 
 def public_name(function: Any) -> str:
