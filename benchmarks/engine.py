@@ -1,6 +1,6 @@
 """What the engine costs, with storage on. These are wall times: run them on a quiet machine.
 
-python benchmarks/engine.py [overhead|throughput|growth|absorb|start|whole]...
+python benchmarks/engine.py [growth|overhead|throughput|absorb|start|whole]...
 """
 
 import json
@@ -67,7 +67,7 @@ def overhead(replications=500_000):
         print(f"  mcsim on {workers} worker(s): {1e6 * more / replications:.1f} µs more")
 
 
-def throughput(replications=24_000):
+def throughput(replications=12_000):
     with ProcessPoolExecutor(2, SPAWN) as pool:
         list(pool.map(bare, [five_milliseconds] * 2, [200] * 2))
         halves = [five_milliseconds] * 2, [replications // 2] * 2
@@ -81,6 +81,7 @@ def _time_and_memory(replications):
 
 
 def growth():
+    """Run this first: a child's peak memory starts from its parent's."""
     for replications in (1, 10**5, 10**6):
         with ProcessPoolExecutor(1, SPAWN) as pool:
             spent, megabytes = pool.submit(_time_and_memory, replications).result()
@@ -141,5 +142,5 @@ def whole(store="results/libma2011.zarr", share=0.05):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["overhead", "throughput", "growth", "absorb", "start", "whole"]:
+    for name in sys.argv[1:] or ["growth", "overhead", "throughput", "absorb", "start", "whole"]:
         globals()[name]()

@@ -16,11 +16,12 @@ import mcsim
 
 PAGE = Path(__file__).with_suffix(".md")
 PLAN = tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))
+PARTS = PLAN.pop("parts", {})
 MEASURES = {"table", "printed", "ours", "mcse", "replications", "percentile", "z", "agrees"}
 
 
-def run(folder, study, flags=""):
-    name = re.sub(r"[^\w.]+", "-", f"{study} {flags}".strip())
+def run(folder, study, flags="", name=None):
+    name = name or re.sub(r"[^\w.]+", "-", f"{study} {flags}".strip())
     command = ["run", study, *shlex.split(flags), "--store", str(folder / f"{name}.zarr")]
     subprocess.run([sys.executable, "-m", "mcsim", *command], check=True, stdout=subprocess.DEVNULL)
     return mcsim.open(command[-1])
@@ -33,6 +34,12 @@ def markdown(headings, rows):
 
 def share(comparison):
     return f"{comparison['agrees'].mean():.1%} of {len(comparison):,}"
+
+
+def replications(rows):
+    return " to ".join(
+        f"{count:,.0f}" for count in sorted({*rows["replications"].agg(["min", "max"])})
+    )
 
 
 def largest_disagreements(rows, count=2):
@@ -48,13 +55,16 @@ def largest_disagreements(rows, count=2):
 
 
 def agreement(folder, study):
-    comparison = run(folder, study).compare()
+    steps = PARTS.get(study, [""])
+    comparison = [run(folder, study, flags, name=study) for flags in steps][-1].compare()
+    commands = ", then ".join(f"`{f'mcsim run {study} {flags}'.strip()}`" for flags in steps)
     rows = [
-        (name, share(rows), largest_disagreements(rows))
+        (name, replications(rows), share(rows), largest_disagreements(rows))
         for name, rows in comparison.groupby("table", sort=False)
     ]
-    headings = ["Table", "Agree", "Largest disagreements: printed against ours"]
-    return markdown(headings, [*rows, ("All", f"**{share(comparison)}**", "")])
+    headings = ["Table", "Replications", "Agree", "Largest disagreements: printed against ours"]
+    total = "All", "", f"**{share(comparison)}**", ""
+    return f"From {commands}:\n\n{markdown(headings, [*rows, total])}"
 
 
 def departures(folder, study):
