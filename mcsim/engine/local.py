@@ -11,6 +11,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 
 import dask
+import psutil
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
@@ -63,10 +64,16 @@ def _end_workers(cluster: LocalCluster) -> None:
     """Workers hold nothing of value, so a long replication is not waited for."""
 
     async def end() -> None:
-        await asyncio.gather(*(nanny.close(timeout=0.2) for nanny in cluster.workers.values()))
+        nannies = list(cluster.workers.values())
+        # Not a short timeout on `close`: if that runs out, some versions of Dask never finish.
+        closing = asyncio.gather(*(nanny.close() for nanny in nannies), return_exceptions=True)
+        await asyncio.wait([closing], timeout=0.2)
+        for pid in filter(None, (nanny.pid for nanny in nannies)):
+            with suppress(psutil.NoSuchProcess):
+                psutil.Process(pid).kill()
+        await closing
 
-    with suppress(TimeoutError, OSError):
-        cluster.sync(end)
+    cluster.sync(end)
 
 
 @contextmanager
