@@ -1,6 +1,6 @@
 """The trivial replication of engine.py in xyzpy and pipefunc, each keeping its results on disk.
 
-pip install xyzpy pipefunc joblib
+pip install xyzpy pipefunc joblib matplotlib
 python benchmarks/other_frameworks.py
 """
 
