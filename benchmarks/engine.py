@@ -67,7 +67,7 @@ def overhead(replications=500_000):
         print(f"  mcsim on {workers} worker(s): {1e6 * more / replications:.1f} µs more")
 
 
-def throughput(replications=12_000):
+def throughput(replications=24_000):
     with ProcessPoolExecutor(2, SPAWN) as pool:
         list(pool.map(bare, [five_milliseconds] * 2, [200] * 2))
         halves = [five_milliseconds] * 2, [replications // 2] * 2

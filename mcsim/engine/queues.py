@@ -7,13 +7,14 @@ import shlex
 import sys
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import dask
-from distributed import Client
+from distributed import Client, SchedulerPlugin
 
 from mcsim.engine.cluster_files import QUEUES, ClusterFile
 from mcsim.engine.local import LOOPBACK, SETTINGS
@@ -94,16 +95,29 @@ def queue_client(file: ClusterFile, options: dict[str, Any]) -> Iterator[Client]
         yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
+class _Arrivals(SchedulerPlugin):
+    """The names of workers as they join. One may come and go between two looks at the cluster."""
+
+    def __init__(self) -> None:
+        self.names: deque[str] = deque()
+
+    def add_worker(self, scheduler: Any, worker: str) -> None:
+        self.names.append(scheduler.workers[worker].name)
+
+
 def _replace_lost_jobs(cluster: Any, jobs: int, closing: threading.Event) -> None:
     """Submit a new job for each whose workers have all gone.
 
     `cluster.adapt` does this only for jobs of one process.
     """
     last_seen: dict[str, float] = {}
+    arrivals = _Arrivals()
+    cluster.loop.add_callback(cluster.scheduler.add_plugin, arrivals)
     while not closing.wait(1.0):
         now, submitted = time.monotonic(), set(cluster.worker_spec)
-        for worker in list(cluster.scheduler_info["workers"].values()):
-            name = str(worker["name"])  # the job's, with a suffix if it has several processes
+        names = [worker["name"] for worker in list(cluster.scheduler_info["workers"].values())]
+        names += [arrivals.names.popleft() for _ in range(len(arrivals.names))]
+        for name in map(str, names):  # the job's, with a suffix if it has several processes
             last_seen[name if name in submitted else name.rpartition("-")[0]] = now
         lost = [job for job in submitted if last_seen.get(job, now) < now - _LOST_AFTER]
         for job in lost:

@@ -9,13 +9,14 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from distributed import LocalCluster
 from processes import done, driver, started, succeeds, wait_for
 from support import assert_same_cube, location
 
 from mcsim import InputError
 from mcsim.engine import job
 from mcsim.engine.cluster_files import read_cluster_file
-from mcsim.engine.queues import cluster_class, job_options
+from mcsim.engine.queues import _Arrivals, cluster_class, job_options
 
 CLUSTER = Path(__file__).parents[2] / "cluster"
 DASK = sys.executable, "-m", "dask"
@@ -69,6 +70,17 @@ def test_a_bad_cluster_file_is_refused(tmp_path, line, message):
     )
     with pytest.raises(InputError, match=message):
         job_options(read_cluster_file(tmp_path / "c.toml"))
+
+
+def test_a_worker_that_leaves_at_once_is_still_noticed():
+    options = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, **options) as cluster:
+        arrivals = _Arrivals()
+        cluster.loop.add_callback(cluster.scheduler.add_plugin, arrivals)
+        cluster.scale(1)
+        cluster.wait_for_workers(1)
+        cluster.scale(0)
+    assert len(arrivals.names) == 1
 
 
 def test_a_worker_with_another_version_is_refused(run, monkeypatch):
@@ -168,6 +180,7 @@ def slurm(monkeypatch):
         wait_for(lambda: call("sinfo -h -o %t") == ["idle"], controller)
         yield call
         call("scancel --partition=main")
+        wait_for(lambda: not call("squeue -h"), seconds=60)
 
 
 @pytest.mark.system
