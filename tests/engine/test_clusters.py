@@ -74,7 +74,7 @@ def test_a_bad_cluster_file_is_refused(tmp_path, line, message):
 
 def test_a_worker_that_leaves_at_once_is_still_noticed():
     options = {"processes": False, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=0, **options) as cluster:
+    with LocalCluster(n_workers=0, protocol="tcp", **options) as cluster:
         arrivals = _Arrivals()
         cluster.loop.add_callback(cluster.scheduler.add_plugin, arrivals)
         cluster.scale(1)
