@@ -24,8 +24,7 @@ _SETTLED = 1e-8  # the change in each estimate, over its standard error
 
 
 def _check(panel: Panel, **options: Any) -> None:
-    with warnings.catch_warnings(action="ignore"):  # the run counts them
-        gmm(panel, **options)
+    gmm(panel, **options)
 
 
 @checked_by(_check)
