@@ -2,16 +2,13 @@
 
 import sys
 import time
-from datetime import timedelta
 
 from rich import progress as bars
 from rich.console import Console
 
+from mcsim.wording import clock
+
 _FIRST_GAP, _LONGEST_GAP = 10.0, 600.0  # seconds between lines in a log
-
-
-def clock(seconds: float) -> str:
-    return str(timedelta(seconds=round(seconds)))
 
 
 class Progress:

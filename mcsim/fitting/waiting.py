@@ -6,8 +6,8 @@ import threading
 from collections.abc import Iterator
 from time import monotonic
 
-from mcsim.engine.progress import clock
 from mcsim.estimators.averaging.progress import listener
+from mcsim.wording import clock
 
 _TERMINAL_WAITS, _LOG_WAITS = (2.0, 0.5), (10.0, 30.0)  # seconds before the first line, and between
 

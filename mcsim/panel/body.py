@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.panel.columns import TEXT, Choice, Columns, counted, shown
+from mcsim.panel.columns import TEXT, Choice, Columns
 from mcsim.panel.headers import SEARCHED_ROWS
 from mcsim.panel.numbers import is_number
+from mcsim.wording import counted, shown
 
 Row = tuple[int, Sequence[Any]]  # its number in the file, and its cells
 _BLOCK = 500  # rows held as Python objects at once: few enough to stay in the cache

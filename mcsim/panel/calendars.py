@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
 from mcsim.errors import InputError
-from mcsim.panel.columns import shown
+from mcsim.wording import shown
 
 Reading = TypeVar("Reading")
 

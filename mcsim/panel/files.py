@@ -12,10 +12,11 @@ import pandas as pd
 
 from mcsim.errors import InputError, unknown
 from mcsim.panel.body import read_body
-from mcsim.panel.columns import Choice, Columns, Source, listed
+from mcsim.panel.columns import Choice, Columns, Source
 from mcsim.panel.delimited import open_text
 from mcsim.panel.headers import SEARCHED_ROWS, folded, header_score, tidy
 from mcsim.panel.request import Data, Notation, contents
+from mcsim.wording import listed
 
 _ARCHIVES = (b"\x1f\x8b", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd", b"BZh91AY")
 

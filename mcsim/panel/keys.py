@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from mcsim.errors import InputError
-from mcsim.panel.columns import shown
 from mcsim.panel.headers import tidy
 from mcsim.panel.numbers import BLANKS, MISSING, is_number
+from mcsim.wording import shown
 
 _DECORATION = re.compile(r"^0+(?=\d)|(?<=\d)\.0+$|[ .,'‘’\"“”-](?!\d)")
 

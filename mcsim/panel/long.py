@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcsim.errors import InputError
-from mcsim.panel.columns import Columns, counted, listed
+from mcsim.panel.columns import Columns
 from mcsim.panel.data import Panel, require_room
 from mcsim.panel.files import open_source
 from mcsim.panel.keys import Key, is_blank, read_key, require_one_spelling, subset
@@ -14,6 +14,7 @@ from mcsim.panel.numbers import has_numbers, read_numbers
 from mcsim.panel.periods import Timeline, read_times, timeline
 from mcsim.panel.request import Data, Notation, Request
 from mcsim.panel.terms import Selection, mentioned
+from mcsim.wording import counted, listed
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from numbers import Real
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.panel.columns import TEXT, shown
+from mcsim.panel.columns import TEXT
 from mcsim.panel.request import Notation, texts
+from mcsim.wording import shown
 
 BLANKS = frozenset({"", ".", "..", "...", "#n/a", "#na", "n/a", "n.a.", "<na>"})
 MISSING = BLANKS | {"na", "nan", "null"} | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}

@@ -6,8 +6,8 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.panel.calendars import Calendar, UnreadableError, read_calendar
-from mcsim.panel.columns import counted, listed, shown
 from mcsim.panel.keys import Key
+from mcsim.wording import counted, listed, shown
 
 MAX_PERIODS = 1000
 
