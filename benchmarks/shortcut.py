@@ -24,7 +24,7 @@ HARD_CELLS = [
     ("libma2014", "libma", {"n": 75, "alpha": 0.95, "sigma2_v": 0.2}),
     ("libma2014", "libma_all", {"n": 75, "alpha": 0.95, "sigma2_v": 0.2}),
 ]
-HARD_REPLICATIONS = 300
+HARD_REPLICATIONS = 1000  # as in the papers
 FIVE = ("mean", "variance", "q1", "median", "q3")
 TABULATED = {
     "true_model_prob": FIVE,

@@ -13,7 +13,7 @@ from mcsim.estimators.moments.step import TILE, inverse_diagonal, minimise, obje
 _LARGEST_FALL = 0.45  # as a share of J
 _SAFETY = 2.0  # times the fall that geometric convergence predicts
 _SLOWEST_RATE = 0.99
-_NEAR = 0.01  # how close θ must be to its limit for that prediction to be trusted
+_NEAR = 1.0  # standard errors from θ's limit, within which that prediction is trusted
 
 
 class Fits(NamedTuple):
@@ -82,14 +82,15 @@ def _iterate(
 ) -> None:
     """A step gives J at the current θ and then moves θ, so J comes a step after its θ."""
     moving = np.arange(len(models))
-    move, j_change = np.full(len(models), np.inf), np.zeros(len(models))
+    move, stride = np.full(len(models), np.inf), np.full(len(models), np.inf)
+    j_change = np.zeros(len(models))
     for step in range(rules.max_steps + 2):
-        last_move, last_j = move.copy(), fits.j.copy()
+        last_move, last_stride, last_j = move.copy(), stride.copy(), fits.j.copy()
         last = step > rules.max_steps
         for start in range(0, len(moving), WIDTH):
             group = moving[start : start + WIDTH]
             used = _step(products, models, group, step == 0, space, fits.theta)
-            _record(group, used, space, products.n_units, not last, fits, move)
+            _record(group, used, space, products.n_units, not last, fits, move, stride)
         best = max(rules.best_elsewhere, np.max(log_prior - fits.j / 2))
         still = 0
         for model in moving:
@@ -98,7 +99,7 @@ def _iterate(
             if step > 1 and rules.negligible > 0 and not settled:
                 # One change in J says too little about the next, as J is not monotone.
                 recent = max(change, j_change[model] / 2) if step > 2 else np.inf
-                doubt = _doubt(fits.j[model], recent, move[model], last_move[model])
+                doubt = _doubt(fits.j[model], recent, stride[model], last_stride[model])
                 settled = log_prior[model] - fits.j[model] / 2 - best + doubt < np.log(
                     rules.negligible
                 )
@@ -113,16 +114,16 @@ def _iterate(
 
 
 @kernel
-def _doubt(j: float, j_change: float, move: float, last_move: float) -> float:
+def _doubt(j: float, j_change: float, stride: float, last_stride: float) -> float:
     """The log of how much further steps could change a model's weight or θ, in proportion.
 
-    If moves go on shrinking at the rate r, all further changes add up to 1/(1 − r) of the last.
+    If strides go on shrinking at the rate r, all further changes add up to 1/(1 − r) of the last.
     While θ has far to go, J can rest on a plateau and then drop, so the largest fall is assumed.
     """
-    further = 1 / (1 - min(move / last_move, _SLOWEST_RATE))
-    predicted = _SAFETY * j_change * further if move * further < _NEAR else np.inf
+    further = 1 / (1 - min(stride / last_stride, _SLOWEST_RATE))
+    predicted = _SAFETY * j_change * further if stride * further < _NEAR else np.inf
     rise = min(predicted, _LARGEST_FALL * j) / 2
-    return rise if rise > 30 else np.log(np.expm1(rise) + move * further)
+    return rise if rise > 30 else np.log(np.expm1(rise) + stride * further)
 
 
 @kernel
@@ -179,24 +180,25 @@ def _record(
     advance: bool,
     fits: Fits,
     move: np.ndarray,
+    stride: np.ndarray,
 ) -> None:
-    """Copy a step's results out of the lanes."""
-    c, flags, diagonal, theta, variance = (
-        space.c,
-        space.flags,
-        space.diagonal,
-        fits.theta,
-        fits.variance,
-    )
+    """Copy a step's results out of the lanes.
+
+    `move` is the largest change in θ, and `stride` the largest in standard errors.
+    """
+    c, flags, diagonal = space.c, space.flags, space.diagonal
+    theta, variance = fits.theta, fits.variance
     for lane, model in enumerate(group):
-        j, largest, total = n_units * diagonal[-1, lane], 0.0, 0.0
+        j, largest, largest_square, total = n_units * diagonal[-1, lane], 0.0, 0.0, 0.0
         for position in range(len(used) - 1):
             column = used[position]
-            largest = max(largest, abs(theta[model, column] + c[column, lane]))
+            change = theta[model, column] + c[column, lane]
+            largest = max(largest, abs(change))
+            largest_square = max(largest_square, change**2 / diagonal[column, lane])
             variance[model, column] = diagonal[column, lane] * flags[column, lane] / n_units
             total += c[column, lane] + variance[model, column]
             if advance:
                 theta[model, column] = -c[column, lane]
-        fits.j[model], move[model] = j, largest
+        fits.j[model], move[model], stride[model] = j, largest, np.sqrt(largest_square * n_units)
         if not np.isfinite(j + total):
             fits.j[model], theta[model], variance[model] = np.inf, 0.0, 0.0
