@@ -67,21 +67,29 @@ def fit_models(products: Products, models: np.ndarray, log_prior: np.ndarray, ru
         np.zeros(count, np.int64),
         np.zeros(count, bool),
     )
-    _iterate(products, np.array(models, order="C"), log_prior, rules, space, fits)
+    _iterate(products, np.array(models, order="C"), _gray(models), log_prior, rules, space, fits)
     return fits
+
+
+def _gray(models: np.ndarray) -> np.ndarray:
+    """An order in which neighbours differ least, as a group pays for every column that one uses."""
+    return np.lexsort(np.logical_xor.accumulate(models, axis=1).T[::-1])
 
 
 @kernel
 def _iterate(
     products: Products,
     models: np.ndarray,
+    moving: np.ndarray,
     log_prior: np.ndarray,
     rules: Rules,
     space: _Workspace,
     fits: Fits,
 ) -> None:
-    """A step gives J at the current θ and then moves θ, so J comes a step after its θ."""
-    moving = np.arange(len(models))
+    """A step gives J at the current θ and then moves θ, so J comes a step after its θ.
+
+    `moving` starts as the order in which to group the models, and is overwritten.
+    """
     move, stride = np.full(len(models), np.inf), np.full(len(models), np.inf)
     j_change = np.zeros(len(models))
     for step in range(rules.max_steps + 2):
