@@ -75,16 +75,21 @@ def _is_remark(row: Sequence[Any], choice: Choice) -> bool:
 
 
 def _require_width(block: list[Row], header: Sequence[str], origin: str) -> None:
-    """A row with too few or too many fields may have its values under the wrong names."""
+    """A row with too few or too many fields may have its values under the wrong names.
+
+    Empty fields beyond the header are harmless only if every row has them. In one row alone, they
+    may be its last columns, pushed along by the comma of an unquoted 1,234.
+    """
     width = len(header)
     named = max(position for position, title in enumerate(header) if title) + 1
+    widest = max(width, min((len(row) for _, row in block), default=0))
     for number, row in block:
-        if len(row) != width and (len(row) < named or _first_cell(row[width:])):
+        if len(row) != width and (not named <= len(row) <= widest or _first_cell(row[width:])):
             remedy = (
                 "Give it one for each column, even if empty."
                 if len(row) < named
                 else "Put quotation marks around values that hold the separator, such as "
-                '"1,5", and give every column a name.'
+                '"1,5", and give every row one field for each name.'
             )
             raise InputError(
                 f"Row {number} of {origin}, which starts with {shown(_first_cell(row))}, has "

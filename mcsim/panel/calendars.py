@@ -185,9 +185,9 @@ def _dates(labels: Sequence[str]) -> Calendar:
     return _from_dates(dates)
 
 
-def _spacing(dates: list[dt.date]) -> list[int]:
-    counts = _from_dates(dates).counts
-    return [count - counts[0] for count in counts]
+def _spacing(dates: list[dt.date]) -> tuple[list[int], str]:
+    counts, unit, _ = _from_dates(dates)
+    return [count - counts[0] for count in counts], unit
 
 
 def _from_dates(dates: list[dt.date]) -> Calendar:

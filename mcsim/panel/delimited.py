@@ -48,6 +48,8 @@ def open_text(raw: bytes, origin: str, names: Collection[str], encoding: str | N
 def _rows(
     lines: Iterable[str], separator: str, line: int, width: int, origin: str
 ) -> Iterator[Row]:
+    if separator == " ":  # spaces at the end of a line open no field
+        lines = (text.rstrip() + "\n" for text in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     above = line
     with contextlib.suppress(csv.Error):  # a field that never ends

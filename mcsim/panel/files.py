@@ -42,17 +42,18 @@ def open_source(data: Data, names: Collection[str], notation: Notation) -> Sourc
 
 
 def _kind(raw: bytes, origin: str) -> str:
-    """For a workbook, the package that reads it."""
+    """For a workbook, the pandas engine that reads it."""
     if raw.startswith(b"PAR1") and b"\0" in raw:
         return "Parquet"
     if raw.startswith(b"<stata_dta>") or (
         raw[1:3] in (b"\1\1", b"\2\1") and 102 <= raw[0] <= 115  # the formats before Stata 13
     ):
         return "Stata"
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        return "xlrd"
-    if raw.startswith(b"PK\3\4") and b"opendocument.spreadsheet" in raw[:200]:
-        return "odf"
+    # pandas is retiring its own .xls reader, and its .ods reader takes WAHR or VRAI for false.
+    if raw.startswith(b"\xd0\xcf\x11\xe0") or (
+        raw.startswith(b"PK\3\4") and b"opendocument.spreadsheet" in raw[:200]
+    ):
+        return "calamine"
     if raw.startswith(b"PK\3\4") and (b"xl/workbook" in raw or origin.lower().endswith(".xlsx")):
         return "openpyxl"
     if raw.startswith((b"PK\3\4", *_ARCHIVES)):
@@ -60,9 +61,9 @@ def _kind(raw: bytes, origin: str) -> str:
     return "text"
 
 
-def _require_package(module: str, origin: str) -> None:
-    if importlib.util.find_spec(module) is None:
-        package = {"odf": "odfpy"}.get(module, module)
+def _require_package(engine: str, origin: str) -> None:
+    package = "python-calamine" if engine == "calamine" else engine
+    if importlib.util.find_spec(package.replace("-", "_")) is None:
         raise InputError(
             f"Reading {origin} needs {package}. Install it (pip install {package}), or save the "
             "data as CSV."
@@ -104,7 +105,9 @@ def _open_frame(frame: pd.DataFrame, origin: str, rows: np.ndarray) -> Source:
             column = pd.Series(frame.index.get_level_values(levels[position]))
         else:
             column = frame.iloc[:, position - len(levels)]
-        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        if column.dtype.kind == "f":  # in its own precision, even if it is a nullable type
+            return column.to_numpy(getattr(column.dtype, "numpy_dtype", None), na_value=np.nan)
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biu":
             return column.to_numpy()
         return np.where(column.isna(), "", column.astype(object))
 

@@ -24,7 +24,7 @@ class Loaded:
     panel: Panel
     n_rows: int
     n_units: int  # in the file, with or without values
-    n_incomplete: int  # rows that lack a value
+    n_incomplete: int  # rows that lack a value of their own period
     notes: tuple[str, ...]
 
 
@@ -66,10 +66,13 @@ def read_panel(data: Data, request: Request, notation: Notation) -> Loaded:
         grid[codes, times.positions] = values.pop(name)[filled]
     outcome, units = selection.names[selection.y], unit.labels if unit else None
     panel = Panel(variables, outcome, selection.terms, units=units, periods=times.labels)
-    incomplete = int(np.any(list(blank.values()), axis=0)[keyed].sum())
+    # A blank in a column that enters only as a lag costs a later row, and not its own.
+    current = [outcome, *(term.variable for term in selection.terms if not term.lag)]
+    blank = {name: flags[keyed] for name, flags in blank.items() if name in current}
+    incomplete = int(np.any(list(blank.values()), axis=0).sum())
     notes += remarks + times.notes
     if incomplete:
-        where = [f"{name} {count:,}" for name, f in blank.items() if (count := f[keyed].sum())]
+        where = [f"{name} {count:,}" for name, flags in blank.items() if (count := flags.sum())]
         notes.append(
             f"Dropped {counted(incomplete, 'row')} with missing values ({listed(where, 12)})."
             + " Their other values still serve as lags and instruments." * (shape[1] > 1)

@@ -15,7 +15,9 @@ from mcsim.panel.request import Notation, texts
 from mcsim.wording import shown
 
 BLANKS = frozenset({"", ".", "..", "...", "#n/a", "#na", "n/a", "n.a.", "<na>"})
-MISSING = BLANKS | {"na", "nan", "null"} | {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
+_STATA_MISSING = {f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"}
+_SPREADSHEET_ERRORS = {"#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!"}
+MISSING = BLANKS | {"na", "nan", "null"} | _STATA_MISSING | _SPREADSHEET_ERRORS
 _TRUTH = {"true": 1.0, "false": 0.0}
 _OTHER = {".": ",", ",": "."}
 _SPELLINGS = str.maketrans("−–－．，\xa0\u202f\u2009’", "---.,   '")
@@ -62,10 +64,10 @@ def read_numbers(
     1,234.5, or failing that by the other columns.
     """
     split = {name: _split(cells) for name, cells in columns.items()}
-    evidence = {name: _evidence(text) for name, (_, _, text) in split.items()}
-    marks = {mark for mark, _ in evidence.values() if mark}
     extra = {code.strip().lower() for code in texts(notation.missing)}
     missing = MISSING | extra
+    evidence = {name: _evidence(text, missing) for name, (_, _, text) in split.items()}
+    marks = {mark for mark, _ in evidence.values() if mark}
     numbers, notes = {}, []
     for name, (values, is_text, text) in split.items():
         own, doubtful = evidence[name]
@@ -83,8 +85,7 @@ def read_numbers(
             )
         mark = mark or "."
         values[is_text] = _parsed(text, mark, missing)
-        codes = [number for code in extra if (number := _number(code, mark)) is not None]
-        values[np.isin(values, codes)] = np.nan
+        values[np.isin(values, _codes(extra, mark, columns[name].dtype))] = np.nan
         if len(faults := np.flatnonzero(np.isinf(values))):
             raise _fault(name, columns[name], faults, rows, origin, mark)
         _require_moderate(name, values, rows, origin)
@@ -108,10 +109,20 @@ def _split(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return values, is_text, np.strings.strip(cells)
 
 
-def _evidence(text: np.ndarray) -> tuple[str | None, int | None]:
+def _codes(missing: set[str], mark: str, stored: np.dtype) -> np.ndarray:
+    """The codes that are numbers, as a column would hold them: Stata's -99.9 is -99.900002."""
+    marks = [mark, _OTHER[mark]]  # the user need not type them with the column's own
+    readings = ([n for m in marks if (n := _number(code, m)) is not None] for code in missing)
+    with np.errstate(over="ignore"):
+        return np.array([n[0] for n in readings if n], stored if stored.kind == "f" else float)
+
+
+def _evidence(text: np.ndarray, missing: frozenset[str]) -> tuple[str | None, int | None]:
     """The decimal mark if a cell settles it, and otherwise the first cell with two readings."""
     doubtful = None
     for index in _with_marks(text):
+        if text[index].lower() in missing:
+            continue
         point, comma = (_number(text[index], mark) for mark in ".,")
         if (point is None) != (comma is None):
             return "." if comma is None else ",", None

@@ -10,6 +10,7 @@ from mcsim.panel.keys import Key
 from mcsim.wording import counted, listed, shown
 
 MAX_PERIODS = 1000
+_MOST_ABSENT = 1 / 5  # the share of periods that may be gaps without the user saying so
 
 
 class Timeline(NamedTuple):
@@ -51,16 +52,7 @@ def timeline(
         return Timeline(np.searchsorted(distinct, counts), seen, [note])
     longest = int(np.gcd.reduce(np.diff(distinct))) or 1
     if step is None:
-        if (
-            len(seen) > 1
-            and distinct[0] == 0
-            and distinct[-1] + longest == 100
-            and np.diff(distinct).max() > 50
-        ):
-            raise InputError(
-                f'"{name}" looks like years of two digits that pass the end of a century. Write '
-                f"them in full, or use --period-step {longest} if 0 really comes first."
-            )
+        _require_one_century(distinct, longest, name)
         _require_usual(longest, counts, units, calendar, name)
     elif len(distinct) > 1 and longest % int(step):
         raise InputError(
@@ -75,8 +67,22 @@ def timeline(
     if length > 1 or calendar.unit:
         notes.append(f'One period is a step of {_length(length, calendar)} in "{name}".')
     if absent := [calendar.label(count) for count in sorted({*grid} - {*distinct.tolist()})]:
+        # Such gaps are more often a notation: 200104 and 200201 as quarters, or working days.
+        if step is None and len(absent) > _MOST_ABSENT * len(grid):
+            raise InputError(
+                f'No unit has data for {len(absent):,} of the {len(grid):,} periods of "{name}": '
+                f"{listed(absent)}. {_remedy(length)}"
+            )
         notes.append(f"No unit has data for {name} {listed(absent)}. Lags do not bridge a gap.")
     return Timeline((counts - distinct[0]) // length, list(map(calendar.label, grid)), notes)
+
+
+def _require_one_century(distinct: np.ndarray, step: int, name: str) -> None:
+    if distinct[0] == 0 and distinct[-1] + step == 100 and np.diff(distinct).max() > 50:
+        raise InputError(
+            f'"{name}" looks like years of two digits that pass the end of a century. Write '
+            f"them in full, or use --period-step {step} if 0 really comes first."
+        )
 
 
 def _require_usual(
@@ -92,10 +98,15 @@ def _require_usual(
         example = f", but {calendar.label(odd[0])} is out of step" if odd else ""
         raise InputError(
             f'The values of "{name}" are unevenly spaced: a unit\'s rows are most often '
-            f"{_length(usual, calendar)} apart{example}. Correct the data, or use --period-step "
-            f"{step} to count what is absent as gaps, or --period-step rank to count the values "
-            "as consecutive."
+            f"{_length(usual, calendar)} apart{example}. {_remedy(step)}"
         )
+
+
+def _remedy(step: int) -> str:
+    return (
+        f"Correct the data, or use --period-step {step} to count what is absent as gaps, or "
+        "--period-step rank to count the values as consecutive."
+    )
 
 
 def _length(step: int, calendar: Calendar) -> str:

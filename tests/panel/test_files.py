@@ -3,6 +3,8 @@
 import gzip
 import importlib.util
 import io
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -72,6 +74,8 @@ SAVED = {
     "header's spaces and case": " Firm ,YEAR,\xa0Y,X ,z\n" + "".join(LINES[1:]),
     "spaces after separators": saved(sep=";").replace(";", " ; "),
     "trailing separators": CLEAN.replace("\n", ",\n"),
+    "trailing separators below the header": LINES[0] + "".join(LINES[1:]).replace("\n", ",\n"),
+    "a trailing space in one row": saved(sep=" ").rstrip() + " \n",
     "row names": FRAME.to_csv(),
     "rows shuffled": saved(FRAME.sample(frac=1, random_state=1)),
     "columns reversed": saved(FRAME.iloc[:, ::-1]) + "Source: ours\n",
@@ -102,6 +106,36 @@ def test_a_binary_file_is_known_by_its_contents(kind):
     assert_same_numbers(read(file(buffer.getvalue())).panel, read(FRAME).panel)
     with pytest.raises(InputError, match=r"damaged|not a table"):
         read(file(buffer.getvalue()[:700], "data.xlsx"))
+
+
+def test_an_old_excel_file():
+    """Under a title, it has dates, an error cell and a truth value."""
+    raw = Path(__file__).with_name("firms.xls").read_bytes()
+    panel = read(file(raw)).panel
+    assert (panel.units, panel.periods) == (("NA", "Côte"), ("2001-01", "2001-04", "2001-07"))
+    np.testing.assert_array_equal(panel.variables["x"], [[0.25, np.nan, -1], [2, 1, 1234.5]])
+    with pytest.raises(InputError, match="damaged"):
+        read(file(raw[:700]))
+
+
+def test_an_opendocument_file_in_german():
+    def cell(kind, attribute, value, text):
+        stored = f'office:value-type="{kind}" office:{attribute}="{value}"'
+        return f"<table:table-cell {stored}><text:p>{text}</text:p></table:table-cell>"
+
+    rows = [
+        cell("string", "string-value", "y", "y") + cell("string", "string-value", "x", "x"),
+        cell("float", "value", 1.234, "1,23") + cell("boolean", "boolean-value", "true", "WAHR"),
+        cell("float", "value", 2, "2,00") + cell("boolean", "boolean-value", "false", "FALSCH"),
+    ]
+    content = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f'<table:table table:name="Daten">{content}</table:table>')
+    variables = read(file(buffer.getvalue()), id=None, time=None).panel.variables
+    assert [variables[name].ravel().tolist() for name in "yx"] == [[1.234, 2], [1, 0]]
 
 
 def test_statas_quarters_and_value_labels(tmp_path):
@@ -135,6 +169,8 @@ def test_a_missing_reader_says_what_to_install(monkeypatch):
         read(book)
     with pytest.raises(InputError, match="pip install pyarrow"):
         read(file(b"PAR1\0"))
+    with pytest.raises(InputError, match="pip install python-calamine"):
+        read(Path(__file__).with_name("firms.xls"))
 
 
 @pytest.mark.parametrize(
@@ -157,7 +193,9 @@ def column(*cells, separator=";", **notation):
     return read(data, id=None, time=None, **notation).panel.variables["x"].ravel().tolist()
 
 
-@pytest.mark.parametrize("code", ["", "NA", "na", ".", "..", "#N/A", "n/a", "NaN", ".a", " NULL "])
+@pytest.mark.parametrize(
+    "code", ["", "NA", "na", ".", "..", "#N/A", "n/a", "NaN", ".a", " NULL ", "#DIV/0!"]
+)
 def test_missing_values(code):
     np.testing.assert_array_equal(column("1,5", code, "2"), [1.5, np.nan, 2])
 
@@ -165,6 +203,16 @@ def test_missing_values(code):
 def test_the_users_own_missing_codes():
     values = column("-999.0", "-", "1.5", missing=["-999", "-"])
     np.testing.assert_array_equal(values, [np.nan, np.nan, 1.5])
+    values = column("-99.9", "-99,90", "1,5", missing="-99.9")
+    np.testing.assert_array_equal(values, [np.nan, np.nan, 1.5])
+
+
+def test_a_missing_code_is_found_in_single_precision(tmp_path):
+    frame = firms(1, 3).assign(x=np.float32([1, -99.9, 2]))
+    frame.to_stata(tmp_path / "a.dta")
+    for data in (tmp_path / "a.dta", frame.astype({"x": "Float32"})):
+        values = read(data, missing=[-99.9, 1e99]).panel.variables["x"]
+        np.testing.assert_array_equal(values, [[1, np.nan, 2]])
 
 
 def test_a_number_with_two_readings_stops_unless_something_settles_it():
@@ -206,6 +254,7 @@ def test_a_fault_deep_in_a_long_file_has_its_line():
         (CLEAN.replace("year", "yeer"), 'Did you mean "yeer"'),
         (CLEAN.replace(",z", ",x"), 'Columns 4 and 5 .* both called "x"'),
         (CLEAN + "NA,2004,1,5,2,5,0\n", "Row 14 .* has 7 fields, and the header has 5"),
+        (CLEAN + "NA,2004,1,234,0.5,\n", "Row 14 .* has 6 fields"),
         (CLEAN + "NA,2004,1.5\n", "Row 14 .* has 3 fields"),
         (CLEAN + "NA,2004,no,no,no\n", 'row 14 .* "y" is "no"'),
         ('firm,year,y,x,z\n1,1,1,1,"a\n1,2,2,2,b\n', "Row 2 .* quotation mark"),
@@ -216,7 +265,7 @@ def test_a_fault_deep_in_a_long_file_has_its_line():
         (CLEAN.encode("utf-16")[:-1], "not utf-16 text"),
         (bytes(range(256)), "not a table"),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_a_faulty_file_is_refused_with_its_cause(content, message):
     with pytest.raises(InputError, match=message):

@@ -78,6 +78,23 @@ def test_uneven_periods_stop_and_offer_a_flag():
     assert read(frame, period_step=5).panel.n_periods == 8
 
 
+@pytest.mark.parametrize(
+    "labels",
+    [
+        "200103 200104 200201 200202 200203",
+        "2001.1 2001.2 2002.1 2002.2 2003.1",
+        "2024-01-04 2024-01-05 2024-01-08 2024-01-09 2024-01-10",
+    ],
+    ids=["quarters", "half-years", "working days"],
+)
+def test_many_absent_periods_stop_and_offer_a_flag(labels):
+    frame = dated(labels.split())
+    with pytest.raises(InputError, match=r"No unit has data for \d of the.*--period-step rank"):
+        read(frame)
+    assert_same_numbers(read(frame, period_step="rank").panel, read(FRAME).panel)
+    assert read(frame, period_step=1).panel.n_periods > 5
+
+
 def test_dates_with_two_readings_stop_and_offer_a_flag():
     frame = dated(["01/01/2001", "01/04/2001", "01/07/2001", "01/10/2001", "01/01/2002"])
     with pytest.raises(InputError, match='--date-format "%d/%m/%Y" or "%m/%d/%Y"'):
@@ -94,6 +111,7 @@ def test_dates_with_two_readings_stop_and_offer_a_flag():
         ("2001Q1 2001Q2 2001Q3 2001Q4 2001Q5", '"2001Q5", which is not a period'),
         ("spring summer autumn winter thaw", "is not a period"),
         ("t-2 t-1 t0 t1 t2", "is not a period"),
+        ("1/1/2001 2/1/2001 3/1/2001 4/1/2001 5/1/2001", "could be 2001-01-02 or 2001-02-01"),
         ("97 98 99 0 1", "two digits"),
         ("2001 2002 2003 2004 20055", "2001 to 20055, 18,055 periods, and the limit is 1,000"),
         ("2001 2002 NA 2004 2005", '"year" is blank in rows 12, 7, 2'),
