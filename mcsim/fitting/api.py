@@ -60,9 +60,11 @@ def fit(
 def read_and_fit(
     names: list[str], data: Data, request: Request, options: Mapping[str, Any], *, progress: bool
 ) -> tuple[Panel, dict[str, Fit]]:
+    notes = []
     if isinstance(data, pd.DataFrame) and data.index.nlevels == 2 and request.id is None:
         unit, period = (str(name or f"level_{i}") for i, name in enumerate(data.index.names))
         data, request = data.rename_axis([unit, period]), replace(request, id=unit, time=period)
+        notes.append(f'The index gives the units ("{unit}") and the periods ("{period}").')
     options = {name: value for name, value in options.items() if value is not None}
     notation = Notation(
         **{f.name: options.pop(f.name) for f in fields(Notation) if f.name in options}
@@ -75,7 +77,7 @@ def read_and_fit(
         raise InputError(f"{needy} needs a panel. Name its columns with --id and --time.")
 
     loaded = read_panel(data, request, notation)
-    panel = loaded.panel
+    panel, loaded = loaded.panel, replace(loaded, notes=(*notes, *loaded.notes))
     terms = _checked_terms(loaded, lags, options.get("effects"))
     for share in shares.values():
         if "keep" in share:
@@ -166,8 +168,8 @@ def _with_account(result: Fit, method: str, loaded: Loaded, lags: int) -> Fit:
         notes.append(f"Dropped {counted(short, 'unit')} with too few usable periods{names}.")
     if lost := loaded.n_rows - loaded.n_incomplete - result.n_obs:
         notes.append(
-            f"Of {counted(loaded.n_rows, 'row')}, {result.n_obs:,} are observations."
-            + f" Lags and gaps take {lost:,}." * (lost > 0)
+            f"Of {counted(loaded.n_rows, 'row')}, {result.n_obs:,} are observations. Lags and gaps "
+            f"take {lost:,}."
         )
     ignored = [term.name for term in panel.regressors if term.role != "exogenous"]
     if ignored and method in methods.IGNORING_ROLES:

@@ -173,7 +173,7 @@ def _estimate(fit: Fit, j: int, quantity: str, decimals: int) -> str:
     value, size = fit.estimates[quantity][j], _sizes(fit)[j]
     if math.isnan(value):
         return "n/a"
-    return f"{value:.2e}" if 0 < size < _SMALL or size >= _LARGE else f"{value:.{decimals}f}"
+    return f"{value:.2e}" if 0 < size < _SMALL or size >= _LARGE else f"{value:z.{decimals}f}"
 
 
 def _inclusion(fit: Fit, j: int) -> list[str]:
@@ -212,5 +212,5 @@ def _value(value: object) -> str:
     elif isinstance(value, Integral):
         value = f"{value:,}"
     elif isinstance(value, Real):
-        value = f"{value:.3f}"
+        value = f"{value:z.3f}"
     return str(value)

@@ -71,6 +71,12 @@ def test_short_units_and_blank_rows_are_dropped_and_counted():
     assert "Dropped 1 unit with too few usable periods, such as 1." in notes
 
 
+def test_a_blank_that_no_observation_needs_drops_nothing():
+    result = fit("ols", FRAME.assign(x=FRAME.x.mask(FRAME.year == 2006)), "L.x")
+    assert (result.n_obs, result.diagnostics["n_rows_incomplete"]) == (300, 0)
+    assert "Dropped" not in " ".join(result.notes)
+
+
 @pytest.mark.parametrize("key", ["firm", "year"])
 def test_blank_keys_are_refused(key):
     with pytest.raises(InputError, match=f'"{key}" is blank in row 7 '):
@@ -124,6 +130,7 @@ def test_a_rank_deficient_model_gets_no_perfect_fit():
 def test_a_two_level_index_names_the_units_and_periods():
     result = mcsim.fit("ols", FRAME.set_index(["firm", "year"]), y="y", exog=["x", "z"])
     assert result.coef.equals(fit("ols").coef)
+    assert 'The index gives the units ("firm") and the periods ("year").' in result.notes
 
 
 def test_a_cross_section_takes_every_numeric_column_and_no_lag():
