@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from mcsim.report.table import DISAGREES, Table
 from mcsim.report.tidy import dimensions, fixed_arguments, keys_of, tidy
 from mcsim.study.declarations import DRAW, Selection
 from mcsim.study.grid import label
-from mcsim.study.published import published_rows
+from mcsim.study.published import COMPARISON_COLUMNS, published_rows
 
 AGREES_BELOW = 3.0
 
@@ -32,7 +31,7 @@ def printed_values(cube: Cube) -> pd.DataFrame:
     header, *rows = published_rows(text)
     frame = pd.DataFrame(rows, columns=header, dtype=object)
     positions = cube.manifest.positions()
-    for name in {*positions, *fixed_arguments(cube)} & set(header):
+    for name in {*positions, *fixed_arguments(cube)} & (set(header) - COMPARISON_COLUMNS):
         known = positions.get(name, ())
         frame[name] = [text if text in known else _as_label(text) for text in frame[name]]
     if "variable" not in frame:
@@ -51,12 +50,12 @@ def _applicable(cube: Cube) -> tuple[pd.DataFrame, list[str]]:
     """The paper's values for this store's fixed arguments, and the dimensions that they name."""
     printed = printed_values(cube)
     for name, value in fixed_arguments(cube).items():
-        if name in printed and name not in ("table", "printed", *dimensions(cube)):
+        if name in printed and name not in (*COMPARISON_COLUMNS, *dimensions(cube)):
             printed = printed[printed[name].isin([value, ""])]
     return printed, [name for name in dimensions(cube) if name in printed]
 
 
-def beside(cube: Cube, frame: pd.DataFrame, table: str | None) -> dict[str, list[Any]]:
+def beside(cube: Cube, frame: pd.DataFrame, table: str | None) -> tuple[list[str], list[bool]]:
     """Each tidy row's printed value or "", and whether it disagrees. `table`'s own come first."""
     printed, keys = _applicable(cube)
     printed = printed.sort_values("table", key=lambda names: names != table, kind="stable")
@@ -66,10 +65,10 @@ def beside(cube: Cube, frame: pd.DataFrame, table: str | None) -> dict[str, list
     texts = dict(zip(keys_of(printed, keys), printed["printed"], strict=True))
     compared = _compared(cube, printed, keys)
     disagreeing = set(keys_of(compared[~compared["agrees"]], dimensions(cube)))
-    return {
-        "printed": [texts.get(key, "") for key in keys_of(frame, keys)],
-        "disagrees": [key in disagreeing for key in keys_of(frame, dimensions(cube))],
-    }
+    return (
+        [texts.get(key, "") for key in keys_of(frame, keys)],
+        [key in disagreeing for key in keys_of(frame, dimensions(cube))],
+    )
 
 
 def compare(cube: Cube) -> pd.DataFrame:
@@ -85,15 +84,17 @@ def compare(cube: Cube) -> pd.DataFrame:
 def _compared(cube: Cube, printed: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     statistics = ["median" if name == DRAW else name for name in printed["statistic"].unique()]
     wanted = Selection(quantity=list(printed["quantity"].unique()), statistic=statistics)
-    ours = tidy(cube, wanted).rename(columns={"value": "ours"})
+    ours = tidy(cube, wanted).rename(
+        columns={".value": "ours", ".mcse": "mcse", ".valid": "replications"}
+    )
     ours = pd.concat([ours, ours[ours["statistic"] == "median"].assign(statistic=DRAW)])
     as_text = dict.fromkeys(keys, object)
     printed = printed[["table", *keys, "printed"]].astype(as_text)
-    frame = printed.merge(ours[ours["valid"] > 1].astype(as_text), on=keys)
+    frame = printed.merge(ours[ours["replications"] > 1].astype(as_text), on=keys)
     value = frame["printed"].astype(float)
     rounding = np.array([0.5 * 10.0 ** -_decimals(text) for text in frame["printed"]])
     gap = np.maximum((frame["ours"] - value).abs() - rounding, 0).astype(float)
-    ratio = frame["valid"].astype(float) / (cube.manifest.study.paper_replications or 1)
+    ratio = frame["replications"].astype(float) / (cube.manifest.study.paper_replications or 1)
     frame["z"] = (gap / (frame["mcse"].astype(float) * np.sqrt(1 + ratio))).where(gap != 0, 0.0)
     extra = []
     if (single := frame["statistic"] == DRAW).any():
@@ -105,7 +106,6 @@ def _compared(cube: Cube, printed: pd.DataFrame, keys: list[str]) -> pd.DataFram
         frame.loc[list(ranks), ["percentile", "z"]] = list(ranks.values())
         frame.loc[single, "mcse"] = np.nan
     frame["agrees"] = frame["z"] < AGREES_BELOW
-    frame = frame.rename(columns={"valid": "replications"})
     measures = ["printed", "ours", "mcse", "replications", *extra, "z", "agrees"]
     return frame[["table", *dimensions(cube), *measures]]
 

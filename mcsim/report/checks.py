@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
 from mcsim.cube.statistics import STATISTICS
-from mcsim.errors import unknown
+from mcsim.errors import InputError, unknown
 from mcsim.study.declarations import DIMENSIONS, DRAW, placed
-from mcsim.study.published import OPTIONAL, REQUIRED, published_rows
+from mcsim.study.published import COMPARISON_COLUMNS, OPTIONAL, REQUIRED, published_rows
 
 if TYPE_CHECKING:
     from mcsim.study.definition import Study
@@ -22,8 +22,13 @@ def check_declarations(study: "Study", arguments: Iterable[str]) -> None:
             _require(f"axis in the where of {kind} {name}:", spec.where, axes)
             _require(f"statistic in {kind} {name}:", spec.statistic, [*STATISTICS, DRAW])
     if study.paper:
+        if taken := [axis for axis in study.grid if axis in COMPARISON_COLUMNS]:
+            raise InputError(
+                f'"{taken[0]}" cannot name an axis of a study with published values, because their '
+                "comparison has a column of that name. Choose another name."
+            )
         header, *rows = published_rows(study.paper.values)
-        _require("column in the published values:", header, [*REQUIRED, *OPTIONAL, *axes, "note"])
+        _require("column in the published values:", header, [*REQUIRED, *OPTIONAL, *axes])
         statistics = (row[header.index("statistic")] for row in rows)
         _require("statistic in the published values:", statistics, [*STATISTICS, DRAW])
 

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,18 @@ _COLUMNS_UNASKED = 8
 _SUM = "(sum)"
 
 
+class _Entry(NamedTuple):
+    """What stands behind one cell."""
+
+    value: float
+    mcse: float
+    failed: int
+    truth: float
+    printed: str
+    disagrees: bool
+    digits: int
+
+
 def build_table(cube: Cube, name: str | None, changes: Mapping[str, Any], published: bool) -> Table:
     """The declared table `name` with `changes` made to it, or a table from `changes` alone."""
     has_layout = bool({"rows", "columns"} & set(changes))
@@ -43,9 +55,9 @@ def build_table(cube: Cube, name: str | None, changes: Mapping[str, Any], publis
     else:
         spec = requested(cube, TableSpec, cube.manifest.study.tables, name, changes)
     frame = selected(cube, spec, f"Table {name}" if name else "this selection")
-    frame = frame.assign(printed="", disagrees=False)
-    if published:
-        frame = frame.assign(**agreement.beside(cube, frame, name))
+    frame[".printed"], frame[".disagrees"] = (
+        agreement.beside(cube, frame, name) if published else ("", False)
+    )
     spec = _completed(spec, frame, varying(cube, frame), strict=has_layout)
     return _laid_out(cube, spec, frame, name)
 
@@ -85,15 +97,15 @@ def _unplaced(names: list[str], frame: pd.DataFrame) -> InputError:
 
 def _laid_out(cube: Cube, spec: TableSpec, frame: pd.DataFrame, name: str | None) -> Table:
     order = display_order(cube, spec, frame)
-    frame = frame.assign(digits=_digits_of_rows(spec, frame, list(order)))
+    frame[".digits"] = _digits_of_rows(spec, frame, list(order))
     notes = _notes(cube, spec, frame)
     if spec.total and spec.rows:
         order[spec.rows[-1]][_SUM] = len(order[spec.rows[-1]])
         frame = pd.concat([frame, _sums(spec, frame)])
     rows, columns = (ordered_keys(frame, side, order) for side in (spec.rows, spec.columns))
     places = zip(keys_of(frame, spec.rows), keys_of(frame, spec.columns), strict=True)
-    measures = frame[["value", "mcse", "failed", "truth", "printed", "disagrees", "digits"]]
-    found = dict(zip(places, measures.itertuples(), strict=True))
+    entries = map(_Entry, *(frame[f".{measure}"] for measure in _Entry._fields))
+    found = dict(zip(places, entries, strict=True))
     grid = [[found.get((row, column)) for column in columns] for row in rows]
 
     def each(measure: str, absent: Any = math.nan) -> list[list[Any]]:
@@ -101,7 +113,7 @@ def _laid_out(cube: Cube, spec: TableSpec, frame: pd.DataFrame, name: str | None
 
     mcse = spec.mcse and spec.replication is None
     beside = {"mcse": each("mcse")} if mcse else {}
-    if any(frame["printed"]):
+    if any(frame[".printed"]):
         beside["printed"] = each("printed", "")
     row_names, column_names = tuple(spec.rows), tuple(spec.columns)
     if spec.truth:
@@ -123,7 +135,7 @@ def _laid_out(cube: Cube, spec: TableSpec, frame: pd.DataFrame, name: str | None
     )
 
 
-def _truth(row: list[Any], columns: list[Labels], names: Labels) -> str:
+def _truth(row: list[_Entry | None], columns: list[Labels], names: Labels) -> str:
     """The true value of a row: one number, or the name of the axis that it follows."""
     known = [
         (f"{entry.truth:zg}", column)
@@ -140,9 +152,9 @@ def _sums(spec: TableSpec, frame: pd.DataFrame) -> pd.DataFrame:
     """The sum over the innermost rows. Its terms are correlated, so it has no standard error."""
     groups = frame.assign(**{spec.rows[-1]: _SUM}).groupby([*spec.rows, *spec.columns])
     sums = groups.agg(
-        {"value": lambda terms: terms.sum(skipna=False), "failed": "max", "digits": "max"}
+        {".value": lambda terms: terms.sum(skipna=False), ".failed": "max", ".digits": "max"}
     )
-    return sums.reset_index().assign(mcse=np.nan, truth=np.nan, printed="", disagrees=False)
+    return sums.reset_index().assign(**{".printed": "", ".disagrees": False})
 
 
 def _digits_of_rows(spec: TableSpec, frame: pd.DataFrame, dimensions: list[str]) -> list[int]:
@@ -150,7 +162,7 @@ def _digits_of_rows(spec: TableSpec, frame: pd.DataFrame, dimensions: list[str])
     own = {label: count for label, count in given.items() if count is not None}
     usual = {
         quantity: own.get("default", _digits(values.to_numpy(float)))
-        for quantity, values in frame.groupby("quantity")["value"]
+        for quantity, values in frame.groupby("quantity")[".value"]
     }
     return [
         next((count for label, count in own.items() if label in key), usual[quantity])
@@ -166,16 +178,16 @@ def _digits(values: np.ndarray) -> int:
     return 1 if len(sizes) and sizes.min() >= 100 else 3
 
 
-def number(value: float, digits: int) -> str:
+def _number(value: float, digits: int) -> str:
     if math.isnan(value):
         return "n/a"
     return f"{value:z.{digits}f}" if abs(value) < 1e7 else f"{value:.2e}"
 
 
-def _cell(entry: Any, mcse: bool) -> str:
-    cell = number(entry.value, entry.digits) + "*" * bool(entry.failed)
+def _cell(entry: _Entry, mcse: bool) -> str:
+    cell = _number(entry.value, entry.digits) + "*" * bool(entry.failed)
     if mcse and not math.isnan(entry.mcse):
-        cell += f" ({number(entry.mcse, entry.digits)})"
+        cell += f" ({_number(entry.mcse, entry.digits)})"
     return f"{cell} [{entry.printed}]{DISAGREES * entry.disagrees}" if entry.printed else cell
 
 
@@ -188,11 +200,11 @@ def _notes(cube: Cube, spec: TableSpec, frame: pd.DataFrame) -> Labels:
         spec.note,
         basis(cube, spec, frame, shown),
         "In parentheses: Monte Carlo standard errors."
-        * bool(spec.mcse and frame["mcse"].notna().any()),
-        f"In brackets: as printed in {source}." * any(frame["printed"]),
+        * bool(spec.mcse and frame[".mcse"].notna().any()),
+        f"In brackets: as printed in {source}." * any(frame[".printed"]),
         f"{DISAGREES} Differs by {agreement.AGREES_BELOW:g} or more Monte Carlo standard errors."
-        * any(frame["disagrees"]),
-        "* Some replications failed, and are left out." * any(frame["failed"]),
+        * any(frame[".disagrees"]),
+        "* Some replications failed, and are left out." * any(frame[".failed"]),
         *gaps(cube, spec, frame),
     ]
     return tuple(filter(None, notes))

@@ -129,7 +129,7 @@ def basis(cube: Cube, spec: Display, frame: pd.DataFrame, shown: Collection[str]
     if held.get("statistic") == DRAW:
         del held["statistic"]
     estimator = held.pop("estimator", "") * (len(cube.manifest.contents) > 1)
-    least, most = int(frame["valid"].min()), int(frame["valid"].max())
+    least, most = int(frame[".valid"].min()), int(frame[".valid"].max())
     count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
     size = f"{count} replication{'s' * (count != '1')}" + " a cell" * bool(cube.manifest.shape)
     if spec.replication is not None:

@@ -13,7 +13,8 @@ from mcsim.study.declarations import DIMENSIONS, DRAW, Selection
 from mcsim.study.grid import label
 from mcsim.study.outputs import TRUTH_SUFFIX
 
-MEASURES = ("value", "mcse", "valid", "failed", "truth")
+# No axis can start with a dot, so a study is free to sweep its own "value" or "truth".
+MEASURES = (".value", ".mcse", ".valid", ".failed", ".truth")
 
 Chosen = dict[str, dict[str, int]]  # by dimension, the position of each label that is selected
 
@@ -91,7 +92,7 @@ def _parts(
             variables = _among(selection.variable, {name: column[name] for name in own})
         rows = _rows(arrays, quantity, {**cells, "statistic": statistics, "variable": variables})
         for name, value in (("estimator", estimator), ("quantity", quantity)):
-            rows[name] = np.full(len(rows["value"]), value, object)
+            rows[name] = np.full(len(rows[".value"]), value, object)
         parts.append(rows)
     return parts
 
@@ -111,17 +112,17 @@ def _rows(arrays: Mapping[str, np.ndarray], quantity: str, chosen: Chosen) -> di
         at = (*index[:axes], *index[-2:-1] * has_statistic, *index[-1:] * has_variable)
         return np.broadcast_to(arrays[name][at], places.shape[1])
 
-    value, truth = taken(quantity), quantity + TRUTH_SUFFIX
+    value, valid, truth = taken(quantity), f"{quantity}_valid", quantity + TRUTH_SUFFIX
     rows = {
-        "value": value,
-        "mcse": taken(f"{quantity}_mcse"),
-        "valid": taken(f"{quantity}_valid") if f"{quantity}_valid" in arrays else ~np.isnan(value),
-        "failed": taken("n_failed", False, False).astype(int),
-        "truth": taken(truth, np.ndim(arrays.get(truth, 0)) == arrays[quantity].ndim),
+        ".value": value,
+        ".mcse": taken(f"{quantity}_mcse"),
+        ".valid": taken(valid) if valid in arrays else ~np.isnan(value),
+        ".failed": taken("n_failed", False, False).astype(int),
+        ".truth": taken(truth, np.ndim(arrays.get(truth, 0)) == arrays[quantity].ndim),
     }
     for (name, labels), place in zip(chosen.items(), places, strict=True):
         rows[name] = np.array(list(labels), object)[place]
-    kept = (rows["valid"] > 0) | (rows["failed"] > 0)
+    kept = (rows[".valid"] > 0) | (rows[".failed"] > 0)
     if not is_vector:  # a vector's entry may be absent from a cell, but a number is undefined
         kept |= taken("n_done", False, False) > 0
     return {name: values[kept] for name, values in rows.items()}

@@ -7,7 +7,11 @@ import re
 from mcsim.errors import InputError
 
 REQUIRED = ("table", "quantity", "statistic", "value")
-OPTIONAL = ("estimator", "variable")
+OPTIONAL = ("estimator", "variable", "note")
+# They stand beside the axes, in this file or in its comparison with our results.
+COMPARISON_COLUMNS = frozenset(
+    {"table", "value", "printed", "ours", "mcse", "replications", "percentile", "z", "agrees"}
+)
 _PLACE = "the published values ([paper] values)"
 _NUMBER = re.compile(r"[-+]?([0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})([eE][-+]?[0-9]{1,2})?")
 

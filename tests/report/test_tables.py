@@ -210,3 +210,28 @@ def test_reading_a_store_imports_no_estimator_and_no_dask(results, tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
     )
     assert ran.stdout == "[]\n", ran.stderr
+
+
+def test_an_axis_may_be_named_like_a_part_of_a_table(run):
+    names = ("value", "mcse", "valid", "failed", "truth", "printed", "digits", "shape")
+    results = run(
+        mcsim.Study(
+            name="namesakes",
+            generator=lambda rng, **cell: rng.normal(cell["value"] * cell["shape"], 1e-6),
+            grid={name: [7] for name in names} | {"value": [1, 2], "shape": [3, 5]},
+            estimators={"itself": lambda x: {"x": x}},
+            replications=3,
+        )
+    )
+    table = results.table(rows="value", columns="shape")
+    assert table.cells == [["3.000", "5.000"], ["6.000", "10.000"]]
+    assert "truth = 7, printed = 7, digits = 7" in table.notes[0]
+    boxes = results.plot(kind="box", x="shape", lines="value").axes[0]
+    assert [tick.get_text() for tick in boxes.get_xticklabels()] == ["3", "5"]
+
+
+def test_an_axis_named_like_a_column_of_the_comparison_is_refused(study):
+    with pytest.raises(mcsim.InputError, match='"z" cannot name an axis'):
+        check_declarations(
+            replace(study, generator=lambda rng, **_: 0, grid={**study.grid, "z": [1]}), ["shift"]
+        )

@@ -54,7 +54,7 @@ def _summarised(
             raise InputError(f"A {spec.kind} figure shows every replication. Remove replication.")
         spec = spec.model_copy(update={"statistic": ["mean"]})
     frame = selected(cube, spec, what)
-    if not frame["valid"].any():
+    if not frame[".valid"].any():
         raise nothing_to_show(cube, what)
     spec = completed(spec, frame, varying(cube, frame))
     _require_loggable(spec, frame)
@@ -65,15 +65,15 @@ def _summarised(
             else distributions.density(draws, "x" in spec.log)
             for index, draws in draws_of_rows(cube, frame)
         }
-        frame["shape"] = pd.Series(shapes)
-    banded = spec.kind == "line" and spec.bands and (frame["mcse"] > 0).any()
+        frame[".shape"] = pd.Series(shapes)
+    banded = spec.kind == "line" and spec.bands and (frame[".mcse"] > 0).any()
     is_curve = banded and as_numbers(frame[spec.x].unique()) is not None
     notes = [
         basis(cube, spec, frame, [*placed(spec), "quantity", "statistic", "variable"]),
         _EXPLANATIONS.get(spec.kind, ""),
         f"{'Bands' if is_curve else 'Bars'} are ±{BAND} Monte Carlo standard errors."
         * bool(banded),
-        "Failed replications are left out." * bool(frame["failed"].any()),
+        "Failed replications are left out." * bool(frame[".failed"].any()),
         *gaps(cube, spec, frame),
     ]
     return spec, frame, notes
@@ -87,7 +87,7 @@ def _require_loggable(spec: FigureSpec, frame: pd.DataFrame) -> None:
             numbers = as_numbers(frame[spec.x].unique())
             is_positive = numbers is not None and bool((numbers > 0).all())
         else:
-            is_positive = (spec.kind, side) == ("density", "y") or bool((frame["value"] > 0).any())
+            is_positive = (spec.kind, side) == ("density", "y") or bool((frame[".value"] > 0).any())
         if not is_positive:
             raise InputError(
                 f"The {side} axis of this figure does not hold positive numbers, so it cannot be "
@@ -98,7 +98,7 @@ def _require_loggable(spec: FigureSpec, frame: pd.DataFrame) -> None:
 def _compared(
     cube: Cube, spec: FigureSpec, what: str
 ) -> tuple[FigureSpec, pd.DataFrame, list[str]]:
-    frame = agreement.compare(cube).rename(columns={"ours": "value"})
+    frame = agreement.compare(cube).rename(columns={"ours": ".value"})
     wanted = {name: getattr(spec, name) for name in DIMENSIONS}
     if spec.statistic == ["mean"]:  # the default, which here means every statistic
         del wanted["statistic"]

@@ -70,7 +70,7 @@ def line(panel: Axes, rows: pd.DataFrame, scene: Scene) -> None:
     for number, pen, series in scene.series(rows):
         series = series.iloc[np.argsort([place[label] for label in series[spec.x]])]
         x = np.array([place[label] for label in series[spec.x]], float)
-        y, margin = series["value"].to_numpy(), BAND * series["mcse"].to_numpy() * spec.bands
+        y, margin = series[".value"].to_numpy(), BAND * series[".mcse"].to_numpy() * spec.bands
         look = pen.line(len(x))
         if numbers is None or len(x) == 1:  # names have no order to draw a line through
             x += (number - (len(scene.pens) - 1) / 2) * 0.4 / len(scene.pens) * (numbers is None)
@@ -80,7 +80,7 @@ def line(panel: Axes, rows: pd.DataFrame, scene: Scene) -> None:
             panel.fill_between(x, y - margin, y + margin, color=look["color"], alpha=0.2, lw=0)
         panel.plot(x, y, **look)
         if spec.truth:
-            panel.plot(x, series["truth"], **(TRUTH if look["linestyle"] else _TRUTH_AT_A_POINT))
+            panel.plot(x, series[".truth"], **(TRUTH if look["linestyle"] else _TRUTH_AT_A_POINT))
     if numbers is None:
         scene.name_ticks(panel, "x", categories, _room(panel))
         panel.set_xlim(-0.5, len(categories) - 0.5)
@@ -100,13 +100,13 @@ def _are_spread_out(places: np.ndarray) -> bool:
 
 def density(panel: Axes, rows: pd.DataFrame, scene: Scene) -> None:
     for _, pen, series in scene.series(rows):
-        x, height = series["shape"].iloc[0]
+        x, height = series[".shape"].iloc[0]
         look = pen.line(len(x), marked=False)
         if len(x) == 1:
             panel.axvline(x[0], color=look["color"], linestyle=look["linestyle"])
         else:
             panel.plot(x, height, **look)[0].sticky_edges.y.append(0)
-    for truth in rows["truth"].dropna().unique() if scene.spec.truth else []:
+    for truth in rows[".truth"].dropna().unique() if scene.spec.truth else []:
         panel.axvline(truth, **TRUTH)
     panel.update_datalim([(1, 0)], updatex=False, updatey="y" not in scene.spec.log)
 
@@ -119,7 +119,7 @@ def box(panel: Axes, rows: pd.DataFrame, scene: Scene) -> None:
         x = x + (number - (len(scene.pens) - 1) / 2) * width
         thin = {"linewidth": 0.6, "color": "black"}
         panel.bxp(
-            list(series["shape"]),
+            list(series[".shape"]),
             x,
             widths=0.8 * width,
             patch_artist=True,
@@ -132,7 +132,7 @@ def box(panel: Axes, rows: pd.DataFrame, scene: Scene) -> None:
         )
         if scene.spec.truth:
             reach = 0.5 if len(scene.pens) == 1 else width / 2
-            panel.hlines(series["truth"], x - reach, x + reach, **TRUTH_OF_A_BOX)
+            panel.hlines(series[".truth"], x - reach, x + reach, **TRUTH_OF_A_BOX)
     scene.name_ticks(panel, "x", categories, _room(panel))
     panel.set_xlim(-0.5, len(categories) - 0.5)
     panel.grid(axis="y")
@@ -142,7 +142,7 @@ def heatmap(panel: Axes, rows: pd.DataFrame, scene: Scene, scale: Normalize) -> 
     across, up = (scene.categories(rows, name) for name in (scene.spec.x, scene.spec.y))
     values = np.full((len(up), len(across)), np.nan)
     y, x = rows[scene.spec.y].map(up).to_numpy(int), rows[scene.spec.x].map(across).to_numpy(int)
-    values[y, x] = rows["value"]
+    values[y, x] = rows[".value"]
     edges = [np.arange(size + 1) - 0.5 for size in (len(across), len(up))]
     mesh = panel.pcolormesh(*edges, np.ma.masked_invalid(values), norm=scale, cmap="cividis")
     if len(across) <= _room(panel) // 6 and len(up) <= _CELLS_WITH_NUMBERS:
@@ -162,7 +162,7 @@ def heatmap(panel: Axes, rows: pd.DataFrame, scene: Scene, scale: Normalize) -> 
 
 
 def agreement(panel: Axes, rows: pd.DataFrame, scene: Scene) -> None:
-    both = rows[["printed", "value"]].to_numpy(float)
+    both = rows[["printed", ".value"]].to_numpy(float)
     finite = both[np.isfinite(both)]
     if finite.min() > 0 and finite.max() > max(100, 100 * finite.min()):
         panel.set(xscale="log", yscale="log")

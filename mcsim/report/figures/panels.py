@@ -138,7 +138,7 @@ def _fill(figure: CaptionedFigure, panels: list[Panel], scene: Scene) -> None:
     spec = scene.spec
     for group in _alike(panels, scene):
         if spec.kind == "heatmap":
-            values = np.concatenate([panel.rows["value"] for panel in group])
+            values = np.concatenate([panel.rows[".value"] for panel in group])
             scale = Normalize()
             scale.autoscale(np.ma.masked_invalid(values))
             meshes = [marks.heatmap(panel.axes, panel.rows, scene, scale) for panel in group]
@@ -229,7 +229,7 @@ def _legend_entries(scene: Scene) -> list[tuple[Any, str]]:
             handle = Line2D([], [], **look | {"markevery": None})
         name = settings(((n, rows[n].iloc[0]) for n in spec.lines), scene.labels)
         entries.append((handle, literal(name)))
-    if spec.truth and spec.kind != "heatmap" and scene.frame["truth"].notna().any():
+    if spec.truth and spec.kind != "heatmap" and scene.frame[".truth"].notna().any():
         look = marks.TRUTH_OF_A_BOX if spec.kind == "box" else marks.TRUTH
         entries.append((Line2D([], [], **look), "true value"))
     return entries
