@@ -23,8 +23,4 @@ _HOMES = {
     "generators": ".generators",
 }
 __all__ = [name for name in _HOMES if name != "open"]  # `import *` must not hide the built-in
-__getattr__ = lazy_names(__name__, _HOMES)
-
-
-def __dir__() -> list[str]:
-    return sorted(_HOMES)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

@@ -5,8 +5,10 @@ from importlib import import_module
 from typing import Any
 
 
-def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module `__getattr__` that finds each name in its home, a module relative to `package`."""
+def lazy_names(
+    package: str, homes: Mapping[str, str]
+) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+    """A package's `__getattr__` and `__dir__`. Each name's home is a module relative to it."""
 
     def find(name: str) -> Any:
         if name not in homes:
@@ -14,4 +16,4 @@ def lazy_names(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
         home = import_module(homes[name], package)
         return home if homes[name] == f".{name}" else getattr(home, name)
 
-    return find
+    return find, lambda: sorted(homes)

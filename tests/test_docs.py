@@ -73,3 +73,8 @@ def test_a_public_name_has_an_example_that_works(name):
     runner = doctest.DocTestRunner()
     for example in doctest.DocTestFinder().find(value, name):
         assert runner.run(example).failed == 0
+
+
+@pytest.mark.parametrize("module", [mcsim, mcsim.estimators, mcsim.generators, mcsim.portfolio])
+def test_tab_completion_offers_the_public_names(module):
+    assert set(dir(module)) - {"open"} == set(module.__all__)

@@ -53,7 +53,7 @@ class Structure:
                 # Without the checksum, a flipped bit would read as another number.
                 compressors=[ZstdCodec(level=ZSTD_LEVEL), Crc32cCodec()],
                 chunk_key_encoding={"name": "default", "separator": "."},
-                # An absent chunk must mean that it was never written, or lost.
+                # Labels that equal the fill value, such as a lone 0, must still be written.
                 config={"write_empty_chunks": True},
             )
             self._arrays[name] = spec, array

@@ -13,4 +13,4 @@ _HOMES = {
     "within_bic": ".autoregression.within_bic",
 }
 __all__ = list(_HOMES)
-__getattr__ = lazy_names(__name__, _HOMES)
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)
