@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from mcsim import estimators
 from mcsim.errors import require_choice
 
 
@@ -19,14 +20,14 @@ def fit(
         str,
         Argument(
             metavar="METHOD",
-            help="libma, gmm, fls, correction, ols or within. Several, joined by commas, print "
-            "side by side.",
+            help=f"One of {', '.join(estimators.__all__)}. Several, joined by commas, print side "
+            "by side.",
         ),
     ],
     file: Annotated[
         Path,
         Argument(
-            metavar="FILE", help="CSV, TSV, Excel, Stata or Parquet: one row a unit and period."
+            metavar="FILE", help="CSV, TSV, Excel, Stata or Parquet: one row per unit and period."
         ),
     ],
     y: Annotated[str, Option("--y", metavar="COLUMN", help="The outcome.")],
@@ -57,7 +58,7 @@ def fit(
     ] = None,
     collapse: Annotated[
         bool | None,
-        Option("--collapse", help="libma, gmm: one instrument a lag, not a lag and period."),
+        Option("--collapse", help="libma, gmm: one instrument per lag, for all periods."),
     ] = None,
     penalty: Annotated[str | None, _text("bic|bic_2pi", "libma.  [default: bic]")] = None,
     max_steps: Annotated[

@@ -34,9 +34,9 @@ def fit(
     progress: bool = True,
     **options: Any,
 ) -> Any:
-    """Fit "libma", "gmm", "fls", "correction", "ols" or "within" to a data frame or a file.
+    """Fit one of `mcsim.estimators`, such as "libma" or "gmm", to a data frame or a file.
 
-    The data have one row a unit (`id`) and period (`time`), which default to the levels of a
+    The data have one row per unit (`id`) and period (`time`), which default to the levels of a
     frame's two-level index. Without them they are a cross-section. `exog`, `predetermined` and
     `endog` list the regressors, with Stata's lags: "w, L.w" or ["L(0/2).k"]. `options` are the
     flags of `mcsim fit` (see docs/fit.md), and any other option of the method.
@@ -72,9 +72,10 @@ def read_and_fit(
     lags = options.setdefault("lags", int(request.time is not None))
     require_count("lags", lags, minimum=0)
     shares = methods.share_out(names, options)
-    if request.time is None and (lags or set(names) & set(methods.DYNAMIC)):
-        needy = next((name for name in names if name in methods.DYNAMIC), "--lags")
-        raise InputError(f"{needy} needs a panel. Name its columns with --id and --time.")
+    needy = [name for name in names if name not in methods.FOR_CROSS_SECTIONS]
+    if request.time is None and (needy or lags):
+        subject = needy[0] if needy else "--lags"
+        raise InputError(f"{subject} needs a panel. Name its columns with --id and --time.")
 
     loaded = read_panel(data, request, notation)
     panel, loaded = loaded.panel, replace(loaded, notes=(*notes, *loaded.notes))

@@ -1,4 +1,4 @@
-"""The methods that `fit` offers, and which of the user's options each one takes."""
+"""The estimators as methods of `fit`, and which of the user's options each one takes."""
 
 import warnings
 from collections.abc import Callable, Mapping
@@ -13,8 +13,9 @@ from mcsim.panel.data import Panel
 from mcsim.panel.request import Terms, texts
 from mcsim.study.definition import parameters
 
-METHODS = ("libma", "gmm", "fls", "correction", "ols", "within")
-DYNAMIC = ("libma", "gmm", "correction", "within")  # these cannot use a cross-section
+METHODS = tuple(estimators.__all__)
+# Any other method needs a panel, and heeds or refuses regressors that are not exogenous.
+FOR_CROSS_SECTIONS = ("fls", "ols")
 IGNORING_ROLES = ("fls", "ols", "within")
 
 
@@ -58,8 +59,9 @@ def check(method: str, panel: Panel, options: Mapping[str, Any]) -> None:
     """Raise now what the method would raise later."""
     settings = {**_defaults(method), **options}
     settings.pop("seed", None)
-    with warnings.catch_warnings(action="ignore"):  # the fit itself gives those that apply
-        _function(method).check(panel, **settings)  # type: ignore[attr-defined]
+    if quick_check := getattr(_function(method), "check", None):
+        with warnings.catch_warnings(action="ignore"):  # the fit itself gives those that apply
+            quick_check(panel, **settings)
 
 
 def estimate(method: str, panel: Panel, options: Mapping[str, Any]) -> Fit:

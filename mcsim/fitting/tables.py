@@ -46,9 +46,8 @@ def public_name(estimate: str) -> str:
 
 
 def alone(fit: Fit) -> Table:
-    averaged = _is_average(fit)
-    columns = ["Mean", "S.d."] if averaged else ["Estimate", "Std. error"]
-    columns += ["Lower 95%", "Upper 95%", *["Inclusion"] * averaged]
+    columns = ["Mean", "S.d."] if _is_posterior(fit) else ["Estimate", "Std. error"]
+    columns += ["Lower 95%", "Upper 95%", *["Inclusion"] * _is_average(fit)]
     rows, decimals = [], _decimals([fit])
     for j, name in enumerate(fit.names):
         coef, *others = (
@@ -57,15 +56,15 @@ def alone(fit: Fit) -> Table:
         rows.append([name, coef + _stars(fit, j), *others, *_inclusion(fit, j)])
     rows += [[*row, *[""] * (len(columns) - 1)] for row in [["", ""], *_statistics([fit])]]
     title = f"{fit.method} estimates" + f" for {fit.outcome}" * bool(fit.outcome)
-    return _table(title, list(zip(columns)), rows, [_PLUS if averaged else _STARS, *_notes(fit)])
+    return _table(title, list(zip(columns)), rows, [*_marks([fit]), *_notes(fit)])
 
 
 def side_by_side(fits: Sequence[Fit]) -> Table:
     """As in Chen, Mirestean and Tsangarides (2011), Table 11."""
     columns = [
-        (_heading(fit), heading)
+        (_heading(fit, fits), heading)
         for fit in fits
-        for heading in (["Mean", "Incl."] if _is_average(fit) else ["Estimate"])
+        for heading in ["Mean" if _is_posterior(fit) else "Estimate", *["Incl."] * _is_average(fit)]
     ]
 
     def row(label: str, parts: Iterable[list[str]]) -> list[str]:
@@ -84,15 +83,16 @@ def side_by_side(fits: Sequence[Fit]) -> Table:
     names_in_order = sorted(names, key=lambda name: name == CONSTANT_NAME)
     rows = [row(name, (cells(fit, name) for fit in fits)) for name in names_in_order]
     legend = ["Standard errors, or posterior standard deviations, are in parentheses."]
-    legend += [" ".join(dict.fromkeys(_PLUS if _is_average(fit) else _STARS for fit in fits))]
-    legend += [fit.method.replace(",", ":", 1) + "." for fit in fits if "," in fit.method]
+    legend += _marks(fits)
+    shortened = (fit.method for fit in fits if _heading(fit, fits) != fit.method)
+    legend += [method.replace(",", ":", 1) + "." for method in shortened]
     title = "Estimates" + f" for {fits[0].outcome}" * bool(fits[0].outcome)
     return _table(title, columns, rows, legend)
 
 
 def diagnostics(fits: Sequence[Fit]) -> Table:
     """Apart from the estimates, which would otherwise be too wide and too long for one page."""
-    columns = [(_heading(fit),) for fit in fits]
+    columns = [(_heading(fit, fits),) for fit in fits]
     return _table("Samples and diagnostics", columns, _statistics(fits), merged_notes(fits))
 
 
@@ -100,20 +100,32 @@ def _is_average(fit: Fit) -> bool:
     return "inclusion_prob" in fit.estimates
 
 
+def _is_posterior(fit: Fit) -> bool:
+    return _is_average(fit) or fit.draws is not None
+
+
+def _marks(fits: Sequence[Fit]) -> list[str]:
+    """The line that explains them, if there are any."""
+    used = [_STARS] * (not all(map(_is_posterior, fits))) + [_PLUS] * any(map(_is_average, fits))
+    return [" ".join(used)] if used else []
+
+
 def _notes(fit: Fit) -> list[str]:
     search = fit.diagnostics.get("search")
     return [*[f"The search over models is by {search}."] * bool(search), *fit.notes]
 
 
-def _heading(fit: Fit) -> str:
-    return fit.method.partition(",")[0]
+def _heading(fit: Fit, fits: Sequence[Fit]) -> str:
+    """The method without its details, unless they tell it from another."""
+    short = fit.method.partition(",")[0]
+    return fit.method if sum(f.method.partition(",")[0] == short for f in fits) > 1 else short
 
 
 def merged_notes(fits: Sequence[Fit]) -> list[str]:
     """Each note once, naming its methods unless it holds for all."""
     notes = []
     for note in dict.fromkeys(note for fit in fits for note in _notes(fit)):
-        owners = [_heading(fit) for fit in fits if note in _notes(fit)]
+        owners = [_heading(fit, fits) for fit in fits if note in _notes(fit)]
         notes.append(note if len(owners) == len(fits) else f"{', '.join(owners)}: {note}")
     return notes
 
@@ -183,7 +195,7 @@ def _inclusion(fit: Fit, j: int) -> list[str]:
 
 def _stars(fit: Fit, j: int) -> str:
     coef, sd, upper = (fit.estimates[name][j] for name in ("coef", "coef_sd", "coef_upper"))
-    if _is_average(fit) or not sd > 0:
+    if _is_posterior(fit) or not sd > 0:
         return ""
     # The stars follow the law behind the interval: normal, or t where that is wider.
     critical, t = (upper - coef) / sd, -abs(coef) / sd

@@ -48,5 +48,5 @@ def require_column(name: str, header: Sequence[str], origin: str) -> int:
     if all(re.fullmatch(r"[-+.,\d]+(e[-+]?\d+)?", title, re.I) for title in titles[1:] or ["a"]):
         hint = " The first row should hold the names of the columns."
     if sum(bool(re.search(r"(?<![\d.,])(19|20)\d\d\]?$", title)) for title in titles) >= 3:
-        hint = " If each period has its own column, reshape to one row a unit and period."
+        hint = " If each period has its own column, reshape to one row per unit and period."
     raise InputError(f"In {origin}: {unknown('column', name, titles)}{hint}")

@@ -34,7 +34,7 @@ def read_key(name: str, cells: np.ndarray) -> Key:
             cells if cells.dtype.kind in "biuf" else cells.astype(object), use_na_sentinel=False
         )
     except TypeError:
-        raise InputError(f'"{name}" holds lists or the like. Use one label a row.') from None
+        raise InputError(f'"{name}" holds lists or the like. Use one label per row.') from None
     labels = [_label(cell) for cell in distinct.tolist()]
     # Among words, NA is Namibia and Nan a province. Among numbers, they are missing.
     others = [label for label in labels if label.lower() not in MISSING]

@@ -133,7 +133,7 @@ def _require_unique(
         return
     same = rows[(pairs == pairs.iloc[repeats[0]]).all(axis=1).to_numpy()]
     others = f" In all, {len(repeats):,} rows repeat an earlier one." if len(repeats) > 1 else ""
-    remedy = "Keep one row a unit and period." if len(keys) > 1 else "For a panel, add --time."
+    remedy = "Keep one row per unit and period." if len(keys) > 1 else "For a panel, add --time."
     pair = ", ".join(key.of_row(repeats[0]) for key in keys)
     raise InputError(
         f"In {origin}, {pair} is repeated, in rows {listed(same.tolist())}.{others} {remedy}"

@@ -36,11 +36,13 @@ def test_each_method_from_the_command_line_is_the_estimator_on_the_panel(command
     found = json.loads(command(method, "--exog", "x,z", "--format", "json").out)
     panel = mcsim.Panel({name: FRAME[name].to_numpy().reshape(60, 6) for name in "yxz"}, "y")
     options = {"effects": "constant"} if method == "libma" else {}
+    if method == "correction_posterior":  # it always draws
+        options = {"rng": np.random.default_rng(0)}
     expected = getattr(mcsim.estimators, method)(panel, lags=1, **options)
     assert found["coef"] == pytest.approx(expected.coef.to_dict(), abs=1e-9)
     assert found["sd"] == pytest.approx(expected.sd.to_dict(), abs=1e-9)
     assert ("inclusion_prob" in found) == (method in ("libma", "fls", "correction"))
-    assert ("const" in found["coef"]) == (method not in ("within", "correction"))
+    assert ("const" in found["coef"]) == (method in ("libma", "gmm", "fls", "ols"))
     assert (found["n_units"], found["n_obs"], found["diagnostics"]["n_rows"]) == (60, 300, 360)
 
 
@@ -203,6 +205,15 @@ def test_side_by_side_each_method_gets_its_own_options():
     printed = [f"{value['x']:.4f}" for each in both.values() for value in (each.coef, each.sd)]
     assert re.findall(r"[\d.]+", line) == [*printed, "1.000"]
     assert json.loads(both.render("json"))["gmm"]["coef"] == both["gmm"].coef.to_dict()
+
+
+def test_methods_of_one_family_keep_their_full_headings():
+    heading = fit(["within_bic", "within"]).render("markdown").splitlines()[2]
+    assert heading == "|  | Within, selected by BIC, Estimate | Within, Estimate |"
+
+
+def test_a_posterior_has_no_p_values():
+    assert "*" not in repr(fit("correction_posterior"))
 
 
 def test_csv_is_unrounded_and_leaves_notes_to_standard_error(command):
