@@ -27,6 +27,7 @@ from mcsim.study.declarations import DIMENSIONS, TableSpec, placed
 __all__ = ["NothingToShowError", "build_table"]
 _COLUMNS_UNASKED = 8
 _SUM = "(sum)"
+_WITH_EXPONENT = -1  # in place of a number of decimals
 
 
 class _Entry(NamedTuple):
@@ -174,14 +175,16 @@ def _digits(values: np.ndarray) -> int:
     """Three, unless the numbers are all so small or so large that three would say too little."""
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     if len(sizes) and sizes.max() < 0.01:
-        return min(2 - math.floor(math.log10(sizes.max())), 12)
+        return 2 - math.floor(math.log10(sizes.max())) if sizes.max() >= 1e-4 else _WITH_EXPONENT
     return 1 if len(sizes) and sizes.min() >= 100 else 3
 
 
 def _number(value: float, digits: int) -> str:
     if math.isnan(value):
         return "n/a"
-    return f"{value:z.{digits}f}" if abs(value) < 1e7 else f"{value:.2e}"
+    if digits == _WITH_EXPONENT or abs(value) >= 1e7:
+        return f"{value:z.2e}"
+    return f"{value:z.{digits}f}"
 
 
 def _cell(entry: _Entry, mcse: bool) -> str:

@@ -139,3 +139,12 @@ def test_labels_come_out_of_pdflatex_as_the_same_text(tmp_path):
     tables = [EVERYWHERE, *(table_of({}, {}, notes=(note,)) for note in notes)]
     text = compiled(tmp_path, tables, r"\documentclass{article}\usepackage[T1]{fontenc}")
     assert set(AWKWARD) <= set(text.split())
+
+
+@pytest.mark.parametrize("format", ["text", "html", "latex"])
+def test_a_part_leaves_out_the_rows_that_have_nothing_in_it(format):
+    table = table_of({"g": ["outer"], "v": ["early", "both"]}, {"": list(map(str, range(16)))})
+    table = replace(table, cells=[["-0.12345"] * 2 + [""] * 14, table.cells[1]])
+    out = table.render(format, width=80)
+    assert out.count("early") == 1
+    assert out.count("outer") == out.count("both") > 1

@@ -235,3 +235,10 @@ def test_an_axis_named_like_a_column_of_the_comparison_is_refused(study):
         check_declarations(
             replace(study, generator=lambda rng, **_: 0, grid={**study.grid, "z": [1]}), ["shift"]
         )
+
+
+def test_the_digits_follow_the_size_of_each_quantity(run):
+    sizes = {"tiny": 1.234e-15, "small": 1.234e-3, "usual": 1.234, "large": 1234.0}
+    results = run(location(grid={"n": [5]}, estimators={"sizes": lambda _: sizes}, replications=1))
+    shown = [cell for (cell,) in results.table(statistic="mean").cells]
+    assert shown == ["1.23e-15", "0.00123", "1.234", "1234.0"]

@@ -1,19 +1,10 @@
 """Tables in HTML, for notebooks and the report."""
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
 from html import escape
 
-from mcsim.report.formats.layout import (
-    Layout,
-    group_starts,
-    laid_out,
-    paddings,
-    parts,
-    pieces,
-    spans,
-    without_repeats,
-)
+from mcsim.report.formats.layout import Layout, laid_out, paddings, parts, pieces
 from mcsim.report.table import DISAGREES, Table
 
 _WIDEST_NUMBERS = 104  # characters that fit a desktop page; a narrower one scrolls
@@ -49,23 +40,31 @@ def _aligned(text: str, room: str, aside: bool = False) -> str:
     return f"<div{attributes}>{shown}</div>"
 
 
-def _head(layout: Layout, sides: list[str]) -> list[str]:
+def _head(layout: Layout, part: list[int], sides: list[str]) -> list[str]:
     rows = []
     for level, is_ruled in enumerate(layout.ruled):
         if level == len(layout.ruled) - 1:
             names = zip(layout.stub_names, sides, strict=True)
             cells = [f'<th scope="col"{side}>{escape(name)}</th>' for name, side in names]
-            cells += [f'<th scope="col">{escape(h[-1])}</th>' for h in layout.headings]
+            cells += [_column_heading(layout, c) for c in part]
         else:
             cells = [f'<td colspan="{len(sides)}"></td>'] * bool(sides)
-            for text, _, count in spans(layout.headings, level):
+            for text, _, count in layout.spans(part, level):
                 kind = "span ruled" if is_ruled and text else "span"
                 cells.append(f'<th colspan="{count}" class="{kind}"><div>{escape(text)}</div></th>')
         rows.append(f"<tr>{''.join(cells)}</tr>")
     return rows
 
 
-def _column(cells: tuple[str, ...]) -> list[str]:
+def _column_heading(layout: Layout, column: int) -> str:
+    """Over the digits, and not over the brackets and marks that trail some of them."""
+    ends = (re.findall(r"\d([*)\]!]+)$", row[column]) for row in layout.cells)
+    room = max((end for found in ends for end in found), key=len, default="")
+    spare = f' data-room="{room}"' * bool(room)
+    return f'<th scope="col"{spare}>{escape(layout.headings[column][-1])}</th>'
+
+
+def _column(cells: Sequence[str]) -> list[str]:
     split = [pieces(cell) for cell in cells]
     rooms = iter(paddings([piece for cell in split for piece in cell]))
     return [
@@ -82,23 +81,19 @@ def _stub_column(labels: tuple[str, ...], side: str) -> list[str]:
 
 
 def _part(layout: Layout, part: list[int]) -> str:
-    layout = replace(
-        layout,
-        headings=[layout.headings[c] for c in part],
-        cells=[[row[c] for c in part] for row in layout.cells],
-    )
+    rows = layout.rows_of(part)
     sides = [' class="words"' * (not layout.is_numeric(i)) for i in range(len(layout.stub_names))]
     columns = [
-        *map(_stub_column, zip(*without_repeats(layout.stubs), strict=True), sides),
-        *map(_column, zip(*layout.cells, strict=True)),
+        *map(_stub_column, zip(*layout.sparse_stubs(rows), strict=True), sides),
+        *(_column([layout.cells[r][c] for r in rows]) for c in part),
     ]
-    starts = group_starts(layout.stubs)
+    starts = layout.group_starts(rows)
     body = [
         ('<tr class="group">' if r in starts else "<tr>") + "".join(row) + "</tr>"
-        for r, row in enumerate(zip(*columns, strict=True))
+        for r, *row in zip(rows, *columns, strict=True)
     ]
-    head = ['<div class="scroll" tabindex="0"><table><thead>', *_head(layout, sides), "</thead>"]
-    return "\n".join([*head, "<tbody>", *body, "</tbody></table></div>"])
+    head = ['<div class="scroll" tabindex="0"><table><thead>', *_head(layout, part, sides)]
+    return "\n".join([*head, "</thead>", "<tbody>", *body, "</tbody></table></div>"])
 
 
 def write(table: Table) -> str:

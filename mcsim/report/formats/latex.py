@@ -7,16 +7,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from mcsim.report.formats.layout import (
-    Layout,
-    group_starts,
-    laid_out,
-    paddings,
-    parts,
-    spans,
-    stacked,
-    without_repeats,
-)
+from mcsim.report.formats.layout import Layout, laid_out, paddings, parts, stacked
 from mcsim.report.formats.tex import escaped
 from mcsim.report.table import Table
 
@@ -131,7 +122,7 @@ class _Sheet:
         self._stub_widths = [min(width, self._limit) for width in self._stub_widths]
         self._heading_limit = max(_SIZES[0].width - self.width([], _SIZES[0].gap) - 2, 10)
         self._sides = ["r" if layout.is_numeric(i) else "l" for i in range(len(layout.stub_names))]
-        starts = group_starts(layout.stubs)
+        starts = layout.group_starts(range(len(rows)))
         self._heights = [
             len(row)
             - 1
@@ -142,9 +133,8 @@ class _Sheet:
 
     def width(self, part: list[int], gap: float) -> float:
         widths = [self._cell_widths[c] + gap for c in part]
-        headings = [self._layout.headings[c] for c in part]
         for level in reversed(range(len(self._layout.ruled))):
-            for heading, start, count in spans(headings, level):
+            for heading, start, count in self._layout.spans(part, level):
                 needed = min(_width(heading), self._heading_limit) + gap
                 widths[start + count - 1] += max(needed - sum(widths[start : start + count]), 0)
         return sum(widths) + sum(width + gap for width in self._stub_widths)
@@ -171,9 +161,14 @@ class _Sheet:
         def height(rows: list[int]) -> float:
             return head + sum(self._heights[r] for r in rows)
 
-        down = parts(layout.stubs, lambda rows: height(rows) <= room)
+        def down(rows: list[int]) -> list[list[int]]:
+            stubs = [layout.stubs[r] for r in rows]
+            cut = parts(stubs, lambda some: height([rows[i] for i in some]) <= room)
+            return [[rows[i] for i in some] for some in cut]
+
+        pieces = [(rows, part) for part in across for rows in down(layout.rows_of(part))]
         floats: list[list[Piece]] = [[]]
-        for columns, rows in itertools.product(across, down):
+        for rows, columns in pieces:
             if floats[-1] and sum(height(r) + 0.5 for r, _ in floats[-1]) + height(rows) > room:
                 floats.append([])
             floats[-1].append((rows, columns))
@@ -182,18 +177,17 @@ class _Sheet:
     def tabular(self, rows: list[int], part: list[int]) -> str:
         shape = "".join(self._sides) + "r" * len(part)
         lines = [rf"\begin{{tabular}}{{{shape}}}", r"\toprule", *self._head(part), r"\midrule"]
-        stubs = [self._layout.stubs[r] for r in rows]
-        starts = group_starts(stubs)
+        starts = self._layout.group_starts(rows)
         levels = [
             list(map(_number, level, paddings(level)))
             if side == "r"
             else [_label(text, self._limit, "l") for text in level]
             for level, side in zip(
-                zip(*without_repeats(stubs), strict=True), self._sides, strict=False
+                zip(*self._layout.sparse_stubs(rows), strict=True), self._sides, strict=False
             )
         ]
         for i, r in enumerate(rows):
-            lines += [r"\addlinespace"] * (i in starts)
+            lines += [r"\addlinespace"] * (r in starts)
             for number, cells in enumerate(self._rows[r]):
                 stub = [level[i] * (number == 0) for level in levels]
                 lines.append(_row([*stub, *(cells[c] for c in part)]))
@@ -201,12 +195,12 @@ class _Sheet:
 
     def _head(self, part: list[int]) -> list[str]:
         layout, lines = self._layout, []
-        headings, first = [layout.headings[c] for c in part], len(self._sides) + 1
+        first = len(self._sides) + 1
         for level, is_ruled in enumerate(layout.ruled):
             is_last = level == len(layout.ruled) - 1
             cells = [_label(name, self._limit, "l") * is_last for name in layout.stub_names]
             rules = ""
-            for heading, start, count in spans(headings, level):
+            for heading, start, count in layout.spans(part, level):
                 text = _label(
                     re.sub(r"(^|= )-(?=\d[\d.]*$)", r"\1−", heading), self._heading_limit, "c"
                 )

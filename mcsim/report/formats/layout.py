@@ -30,6 +30,39 @@ class Layout:
         kinds = [bool(NUMBER.fullmatch(stub[level])) for stub in self.stubs if stub[level]]
         return sum(kinds) > len(kinds) / 2
 
+    def spans(self, part: Sequence[int], level: int) -> Iterator[tuple[str, int, int]]:
+        """Each heading at `level` over the columns `part`, where it starts, and its columns."""
+        start = 0
+        for key, group in itertools.groupby(self.headings[c][: level + 1] for c in part):
+            count = len(list(group))
+            for size in [1] * count if level == len(self.ruled) - 1 else [count]:
+                yield key[level], start, size
+                start += size
+
+    def rows_of(self, part: Sequence[int]) -> list[int]:
+        """The rows to show with the columns `part`: not those whose cells are all elsewhere."""
+        return [r for r, row in enumerate(self.cells) if any(row[c] for c in part) or not any(row)]
+
+    def sparse_stubs(self, rows: Sequence[int]) -> list[Labels]:
+        """The labels of `rows`, blank where they and all to their left repeat the row above."""
+        stubs = [self.stubs[r] for r in rows]
+        return [
+            tuple("" if above[: i + 1] == stub[: i + 1] else label for i, label in enumerate(stub))
+            for above, stub in zip([(), *stubs], stubs, strict=False)
+        ]
+
+    def group_starts(self, rows: Sequence[int]) -> set[int]:
+        """Those of `rows` to leave space above: where the outermost label over rows changes."""
+        for depth in range(1, len(self.stub_names)):
+            starts = {
+                r
+                for above, r in itertools.pairwise(rows)
+                if self.stubs[r][:depth] != self.stubs[above][:depth]
+            }
+            if starts:
+                return starts if 2 * (len(starts) + 1) <= len(rows) else set()
+        return set()
+
 
 def laid_out(table: Table) -> Layout:
     def shown(names: Labels) -> Labels:
@@ -84,33 +117,6 @@ def paddings(texts: Sequence[str]) -> list[str]:
         longest * (len(text) == 1) if tail is None else longest[len(tail) :]
         for text, tail in zip(texts, tails, strict=True)
     ]
-
-
-def spans(headings: Sequence[Labels], level: int) -> Iterator[tuple[str, int, int]]:
-    """Each heading at `level`, with the first column under it and their number."""
-    start = 0
-    for key, group in itertools.groupby(headings, key=lambda labels: labels[: level + 1]):
-        count = len(list(group))
-        for size in [1] * count if level == len(headings[0]) - 1 else [count]:
-            yield key[level], start, size
-            start += size
-
-
-def without_repeats(rows: Sequence[Labels]) -> list[Labels]:
-    """Row labels, blank where they and all those to their left repeat the row above."""
-    return [
-        tuple("" if above[: i + 1] == row[: i + 1] else label for i, label in enumerate(row))
-        for above, row in zip([(), *rows], rows, strict=False)
-    ]
-
-
-def group_starts(rows: Sequence[Labels]) -> set[int]:
-    """The rows to leave space above: where the outermost label that spans rows changes."""
-    for depth in range(1, len(rows[0]) if rows else 0):
-        starts = {i for i in range(1, len(rows)) if rows[i][:depth] != rows[i - 1][:depth]}
-        if starts:
-            return starts if 2 * (len(starts) + 1) <= len(rows) else set()
-    return set()
 
 
 def parts(keys: Sequence[Labels], fits: Callable[[list[int]], bool]) -> list[list[int]]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from mcsim.report.formats.layout import flat_headings, laid_out, without_repeats
+from mcsim.report.formats.layout import flat_headings, laid_out
 from mcsim.report.labels import printable
 from mcsim.report.table import Table
 
@@ -26,6 +26,6 @@ def write(table: Table) -> str:
     lines = [f"**{_escaped(layout.title)}**", ""] if layout.title else []
     lines.append(_line([*layout.stub_names, *flat_headings(table)]))
     lines.append("|" + ":--|" * len(layout.stub_names) + "--:|" * len(table.columns))
-    rows = zip(without_repeats(layout.stubs), layout.cells, strict=True)
+    rows = zip(layout.sparse_stubs(range(len(layout.stubs))), layout.cells, strict=True)
     lines += [_line([*stub, *cells]) for stub, cells in rows]
     return "\n".join(lines) + "".join(f"\n\n{_paragraph(note)}" for note in layout.notes)

@@ -7,21 +7,12 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from mcsim.report.formats.layout import (
-    Layout,
-    group_starts,
-    laid_out,
-    paddings,
-    parts,
-    pieces,
-    spans,
-    stacked,
-    without_repeats,
-)
+from mcsim.report.formats.layout import Layout, laid_out, paddings, parts, pieces, stacked
 from mcsim.report.table import Table
 
 _NARROWEST_LABEL = 6
 Lines = list[list[str]]  # one row of the table: on each of its lines, the text of each column
+Block = tuple[list[str], int, str]  # lines, their width, and the side that they keep to
 
 
 def write(table: Table, width: int | None = None) -> str:
@@ -95,10 +86,7 @@ class _Sheet:
             max((cell_len(row[0][c]) for row in rows), default=0)
             for c in range(len(layout.headings))
         ]
-        stubs = [
-            list(level)
-            for level in zip(layout.stub_names, *without_repeats(layout.stubs), strict=True)
-        ]
+        stubs = [list(level) for level in zip(layout.stub_names, *layout.stubs, strict=True)]
         self._sides = ["right" if layout.is_numeric(i) else "left" for i in range(len(stubs))]
         for level, side in zip(stubs, self._sides, strict=True):
             level[1:] = _aligned(level[1:]) if side == "right" else level[1:]
@@ -111,9 +99,8 @@ class _Sheet:
     def _widths(self, part: list[int]) -> list[int]:
         """Each column's width, with what a heading needs beyond them shared out evenly."""
         widths = [self._cell_widths[c] for c in part]
-        headings = [self.layout.headings[c] for c in part]
         for level in reversed(range(len(self.layout.ruled))):
-            for heading, start, count in spans(headings, level):
+            for heading, start, count in self.layout.spans(part, level):
                 room = sum(widths[start : start + count]) + self.gap * (count - 1)
                 lacking = max(max(map(cell_len, self._wrap(heading))) - room, 0)
                 for i in range(count):
@@ -133,25 +120,28 @@ class _Sheet:
     def lines(self, part: list[int]) -> list[str]:
         widths, rule = self._widths(part), "-" * self.width(part)
         lines = [rule, *self._heading_lines(part, widths), rule]
-        starts = group_starts(self.layout.stubs)
-        for r, row in enumerate(self.rows):
+        rows = self.layout.rows_of(part)
+        starts = self.layout.group_starts(rows)
+        for r, stub in zip(rows, self.layout.sparse_stubs(rows), strict=True):
             lines += [""] * (r in starts)
             cells = [
-                ([line[c] for line in row], w, "right") for c, w in zip(part, widths, strict=True)
+                ([line[c] for line in self.rows[r]], w, "right")
+                for c, w in zip(part, widths, strict=True)
             ]
-            lines += self._side_by_side([*self._stub_blocks(r + 1), *cells])
+            lines += self._side_by_side([*self._stub_blocks(r + 1, stub), *cells])
         return [*lines, rule]
 
-    def _stub_blocks(self, row: int) -> list[tuple[list[str], int, str]]:
-        labels = (level[row] for level in self._stubs)
+    def _stub_blocks(self, row: int, shown: Sequence[object]) -> list[Block]:
+        """The labels of a row, of which 0 is the headings', on the levels that are `shown`."""
+        labels = (level[row] if on else [] for level, on in zip(self._stubs, shown, strict=True))
         return list(zip(labels, self._stub_widths, self._sides, strict=True))
 
     def _heading_lines(self, part: list[int], widths: list[int]) -> list[str]:
-        headings, lines = [self.layout.headings[c] for c in part], []
+        lines = []
         for level, is_ruled in enumerate(self.layout.ruled):
             is_last = level == len(self.layout.ruled) - 1
-            blocks = [(text * is_last, w, side) for text, w, side in self._stub_blocks(0)]
-            for heading, start, count in spans(headings, level):
+            blocks = self._stub_blocks(0, [is_last] * len(self._stubs))
+            for heading, start, count in self.layout.spans(part, level):
                 room = sum(widths[start : start + count]) + self.gap * (count - 1)
                 text = self._wrap(heading) + ["-" * room] * (is_ruled and bool(heading))
                 if is_last:  # over the digits, and not over the marks that trail some of them
@@ -166,8 +156,7 @@ class _Sheet:
             )
         return lines
 
-    def _side_by_side(self, blocks: list[tuple[list[str], int, str]]) -> list[str]:
-        """Blocks of lines, each with its width and the side that it keeps to."""
+    def _side_by_side(self, blocks: list[Block]) -> list[str]:
         return [
             (" " * self.gap)
             .join(_padded(text, *block[1:]) for text, block in zip(line, blocks, strict=True))
