@@ -1,6 +1,7 @@
 """Panels like the user's own: their regressors, and an outcome drawn from a fitted model."""
 
 import hashlib
+import pickle
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -116,11 +117,7 @@ fitted_panel.files = ("data",)  # type: ignore[attr-defined]
 def _remembered(data: Data, *settings: Any) -> _Model:
     import pandas as pd
 
-    if isinstance(data, pd.DataFrame):
-        rows = pd.util.hash_pandas_object(data).to_numpy().tobytes()
-        content = repr([*data.columns, *data.index.names]).encode() + rows
-    else:
-        content = contents(data)[0]
+    content = pickle.dumps(data) if isinstance(data, pd.DataFrame) else contents(data)[0]
     key = hashlib.sha1(content, usedforsecurity=False).hexdigest() + repr(settings)
     if (known := _models.get(key)) is None:
         if len(_models) >= _REMEMBERED:

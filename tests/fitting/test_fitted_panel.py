@@ -71,6 +71,10 @@ def test_edited_data_are_fitted_anew():
     )
 
 
+def test_an_unused_column_may_hold_anything():
+    assert draw(data=FRAME.assign(tags=[["a"]] * len(FRAME))).truth == draw().truth
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
