@@ -138,11 +138,21 @@ def shares(cube: Cube, comparison: pd.DataFrame, only: str | None = None) -> Tab
         columns=[("printed",), ("compared",), ("agree",), ("share",)],
         cells=[[*(f"{n:,.0f}" for n in r[:3]), f"{r[3]:.1%}" if r[1] else ""] for r in numbers],
         numbers=numbers,
-        notes=(
-            f"A value agrees when z < {AGREES_BELOW:g}, where z is its distance from ours, beyond "
-            "rounding, in Monte Carlo standard errors of the two studies together.",
-        ),
+        notes=rules(comparison if only is None else comparison[comparison["table"] == only]),
     )
+
+
+def rules(comparison: pd.DataFrame) -> tuple[str, ...]:
+    """What it takes for these values to agree."""
+    single = comparison["statistic"] == DRAW
+    notes = [
+        f"A value agrees when z < {AGREES_BELOW:g}, where z is its distance from ours, beyond "
+        "rounding, in Monte Carlo standard errors of the two studies together."
+        * (not single.all()),
+        "A value from one data set agrees when it lies within the spread of our replications, "
+        "which is a weak test." * bool(single.any()),
+    ]
+    return tuple(filter(None, notes))
 
 
 def details(name: str, rows: pd.DataFrame, labels: Mapping[str, str]) -> Table:

@@ -3,7 +3,7 @@
 import base64
 import functools
 import shlex
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jinja2
@@ -12,16 +12,19 @@ from markupsafe import Markup
 import mcsim
 from mcsim.cube.reader import Cube
 from mcsim.errors import InputError
-from mcsim.report import agreement, defaults, status
+from mcsim.report import agreement, catalogue, status
 from mcsim.report.formats.html import STYLE
 from mcsim.report.labels import printable
-from mcsim.report.pivot import NothingToShowError, build_table
+from mcsim.report.pivot import build_table
+from mcsim.report.request import NothingToShowError
 from mcsim.report.table import DISAGREES, Table
-from mcsim.study.grid import canonical, label
+from mcsim.study.declarations import DRAW
+from mcsim.study.grid import canonical
 
 _ROWS_SHOWN = 400
 _CELLS_UNFOLDED = 150
 _PIXELS_AN_INCH = 112
+Build = catalogue.Build[dict[str, Any]]  # gives what the template shows of a table or a figure
 
 
 def _template(name: str) -> jinja2.Template:
@@ -49,13 +52,11 @@ def notebook_view(cube: Cube) -> str:
 
 def report(cube: Cube) -> str:
     study = cube.manifest.study
-    tallies = {name: cube.tally(name) for name in cube.manifest.contents}
+    tallies = status.tallies_of(cube)
     has_paper = cube.published() is not None
     tables = [table for _, table in _tables(cube, has_paper)]
-    draw = _or_problem(lambda name, changes: _figure(cube, name, changes))
-    figures = [
-        shown for _, shown in defaults.available(draw, study.figures, defaults.figures(cube))
-    ]
+    draw = _or_problem(functools.partial(_figure, cube))
+    figures = [figure for _, figure in catalogue.figures(cube, draw, {})]
     return _template("report.html").render(
         style=Markup(STYLE),
         version=mcsim.__version__,
@@ -66,7 +67,7 @@ def report(cube: Cube) -> str:
         },
         tables=tables,
         figures=figures,
-        paper=_paper(cube) if has_paper else None,
+        paper=_paper(cube, draw) if has_paper else None,
         counts=Markup(status.counts(tallies).render("html")),
         tallies=tallies,
         replay=functools.partial(status.replay_command, cube),
@@ -80,17 +81,14 @@ def report(cube: Cube) -> str:
 def _facts(cube: Cube) -> list[tuple[str, str]]:
     study, contents = cube.manifest.study, cube.manifest.contents
     asked = sorted({count for c in contents.values() for count in c.requested if count})
-    facts = [("estimators", ", ".join(contents) or "none yet")]
-    facts += [
-        (axis, status.listed(list(map(label, values)))) for axis, values in study.grid.items()
-    ]
+    facts = [("estimators", ", ".join(contents) or "none yet"), *status.axes(cube)]
     if asked:
         count = " to ".join(f"{n:,}" for n in dict.fromkeys([asked[0], asked[-1]]))
         facts.append(("replications", count + " a cell" * bool(study.grid)))
     return [*facts, ("seed", str(study.seed)), ("store", str(cube.path))]
 
 
-def _or_problem(build: Callable[..., dict[str, Any]]) -> Callable[..., dict[str, Any]]:
+def _or_problem(build: Build) -> Build:
     """One declaration that cannot be shown must not cost the whole report."""
 
     def guarded(name: str | None, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -109,7 +107,7 @@ def _tables(cube: Cube, published: bool) -> Iterator[tuple[str, dict[str, Any]]]
         errors = {} if name else {"mcse": True}
         return _table(cube, build_table(cube, name, {**changes, **errors}, published))
 
-    return defaults.available(_or_problem(build), cube.manifest.study.tables, defaults.tables(cube))
+    return catalogue.tables(cube, _or_problem(build), {})
 
 
 def _table(cube: Cube, table: Table) -> dict[str, Any]:
@@ -139,14 +137,14 @@ def _figure(cube: Cube, name: str | None, changes: Mapping[str, Any]) -> dict[st
     }
 
 
-def _paper(cube: Cube) -> dict[str, Any]:
+def _paper(cube: Cube, draw: Build) -> dict[str, Any]:
     comparison, labels = agreement.compare(cube), cube.manifest.study.labels
     disagreeing = comparison[~comparison["agrees"]].groupby("table", sort=False)
     scatter = {"kind": "agreement", "title": "Printed against regenerated values"}
-    draw = _or_problem(lambda name, changes: _figure(cube, name, changes))
     return {
         "compared": len(comparison),
         "agreeing": int(comparison["agrees"].sum()),
+        "ranked": int((comparison["statistic"] == DRAW).sum()),
         "shares": Markup(agreement.shares(cube, comparison).render("html")),
         "figure": draw(None, scatter) if len(comparison) else None,
         "disagreements": [

@@ -44,17 +44,11 @@ class _Entry(NamedTuple):
 
 def build_table(cube: Cube, name: str | None, changes: Mapping[str, Any], published: bool) -> Table:
     """The declared table `name` with `changes` made to it, or a table from `changes` alone."""
-    has_layout = bool({"rows", "columns"} & set(changes))
-    if (
-        name is None
-        and not has_layout
-        and not {"quantity", "statistic", "replication"} & set(changes)
-    ):
-        spec = requested(cube, TableSpec, {}, None, changes).model_copy(
-            update=defaults.overview(cube)
-        )
-    else:
-        spec = requested(cube, TableSpec, cube.manifest.study.tables, name, changes)
+    spec = requested(cube, TableSpec, cube.manifest.study.tables, name, changes)
+    has_layout = "rows" in changes or "columns" in changes
+    has_measure = not {"quantity", "statistic", "replication"}.isdisjoint(changes)
+    if name is None and not has_layout and not has_measure:
+        spec = spec.model_copy(update=defaults.overview(cube, spec))
     frame = selected(cube, spec, f"Table {name}" if name else "this selection")
     frame[".printed"], frame[".disagrees"] = (
         agreement.beside(cube, frame, name) if published else ("", False)
@@ -199,14 +193,16 @@ def _notes(cube: Cube, spec: TableSpec, frame: pd.DataFrame) -> Labels:
     quantity = frame["quantity"].iloc[0]
     is_titled = spec.title == cube.manifest.study.labels.get(quantity, quantity)
     shown = [*placed(spec), *["quantity"] * is_titled]
+    fault = f"Differs by {agreement.AGREES_BELOW:g} or more Monte Carlo standard errors"
+    if spec.replication is not None:
+        fault = "Lies outside the spread of our replications"
     notes = [
         spec.note,
         basis(cube, spec, frame, shown),
         "In parentheses: Monte Carlo standard errors."
         * bool(spec.mcse and frame[".mcse"].notna().any()),
         f"In brackets: as printed in {source}." * any(frame[".printed"]),
-        f"{DISAGREES} Differs by {agreement.AGREES_BELOW:g} or more Monte Carlo standard errors."
-        * any(frame[".disagrees"]),
+        f"{DISAGREES} {fault}." * any(frame[".disagrees"]),
         "* Some replications failed, and are left out." * any(frame[".failed"]),
         *gaps(cube, spec, frame),
     ]

@@ -62,7 +62,7 @@ def _check_names(cube: Cube, asked: Selection, spec: Selection) -> None:
     known = {
         "estimator": list(contents),
         "quantity": list(dict.fromkeys(q for c in chosen for q in summarised_quantities(c))),
-        "variable": list(dict.fromkeys(v for c in chosen for v in c.variables)),
+        "variable": list(dict.fromkeys(v for c in contents.values() for v in c.variables)),
         "statistic": list(STATISTICS),
     }
     for dimension, valid in known.items():
@@ -79,7 +79,9 @@ def _check_names(cube: Cube, asked: Selection, spec: Selection) -> None:
     }
     for name in asked.statistic:
         if offered and name not in offered:
-            needs = "a truth" + " and outputs named like Q_lower and Q_upper" * (name == "coverage")
+            needs = "a truth"
+            if STATISTICS[name].of == "covered":
+                needs += " and outputs named like Q_lower and Q_upper"
             raise InputError(
                 f'The statistic "{name}" needs {needs}, which this selection lacks. '
                 f"Choose from: {', '.join(s for s in STATISTICS if s in offered)}."

@@ -1,7 +1,7 @@
 """How a store stands: what it holds, what is pending, and what failed."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -10,17 +10,12 @@ from mcsim.cube.manifest import RunRecord
 from mcsim.cube.reader import Cube, Tally
 from mcsim.report.labels import printable
 from mcsim.report.table import Table
-from mcsim.report.tidy import summary_values
+from mcsim.report.tidy import axis_values, summary_values
 from mcsim.study.grid import label
+from mcsim.wording import listed
 
 _MESSAGES_SHOWN = 10
 _VALUES_SHOWN = 20
-
-
-def listed(values: Sequence[str]) -> str:
-    if len(values) <= _VALUES_SHOWN:
-        return ", ".join(values)
-    return f"{', '.join(values[:5])}, ..., {values[-1]} ({len(values):,} values)"
 
 
 def replay_command(cube: Cube, cell: Mapping[str, Any], replication: int) -> str:
@@ -30,12 +25,20 @@ def replay_command(cube: Cube, cell: Mapping[str, Any], replication: int) -> str
     )
 
 
+def axes(cube: Cube) -> list[tuple[str, str]]:
+    """Each axis, with its values as one text."""
+    labels = {axis: list(map(label, values)) for axis, values in axis_values(cube).items()}
+    return [(axis, listed(texts, _VALUES_SHOWN)) for axis, texts in labels.items()]
+
+
+def tallies_of(cube: Cube) -> dict[str, Tally]:
+    return {name: cube.tally(name) for name in cube.manifest.contents}
+
+
 def overview(cube: Cube) -> str:
     study = cube.manifest.study
     lines = [f"{study.name} in {cube.path}, seed {study.seed}"]
-    lines += [
-        f"  {axis}: {listed(list(map(label, values)))}" for axis, values in study.grid.items()
-    ]
+    lines += [f"  {axis}: {values}" for axis, values in axes(cube)]
     lines.append(f"  estimators: {', '.join(cube.manifest.contents)}")
     return "\n".join(map(printable, lines))
 
@@ -57,10 +60,9 @@ def cautions(cube: Cube) -> list[str]:
 
 
 def messages(cube: Cube) -> pd.DataFrame:
-    tallies = {name: cube.tally(name) for name in cube.manifest.contents}
     rows = [
         (name, kind, message, count)
-        for name, tally in tallies.items()
+        for name, tally in tallies_of(cube).items()
         for kind, counts in (("error", tally.errors), ("warning", tally.warnings))
         for message, count in counts.most_common()
     ]
@@ -82,7 +84,7 @@ def counts(tallies: dict[str, Tally]) -> Table:
 
 def status_text(cube: Cube) -> str:
     """The whole account, for which every chunk is read and checked."""
-    tallies = {name: cube.tally(name) for name in cube.manifest.contents}
+    tallies = tallies_of(cube)
     lines = [overview(cube), "", counts(tallies).render() if tallies else "No results yet."]
     for name, tally in tallies.items():
         lines += map(printable, _troubles(cube, name, tally))

@@ -131,8 +131,8 @@ def _rows(arrays: Mapping[str, np.ndarray], quantity: str, chosen: Chosen) -> di
 def display_order(cube: Cube, selection: Selection, frame: pd.DataFrame) -> Chosen:
     """The rank of each dimension's labels: as selected, or else as the study has them."""
     order = {name: [*getattr(selection, name), *frame[name].unique()] for name in DIMENSIONS}
-    for axis, values in cube.manifest.study.grid.items():
-        order[axis] = list(map(label, selection.where.get(axis) or _in_order(values)))
+    for axis, values in axis_values(cube).items():
+        order[axis] = list(map(label, selection.where.get(axis) or values))
     return {
         name: {text: rank for rank, text in enumerate(dict.fromkeys(labels))}
         for name, labels in order.items()
@@ -151,7 +151,12 @@ def ordered_keys(frame: pd.DataFrame, names: Sequence[str], order: Chosen) -> li
     )
 
 
-def _in_order(values: Sequence[Any]) -> Sequence[Any]:
+def axis_values(cube: Cube) -> dict[str, list[Any]]:
+    """Each axis's values, in the order in which they are shown."""
+    return {axis: _in_order(list(values)) for axis, values in cube.manifest.study.grid.items()}
+
+
+def _in_order(values: list[Any]) -> list[Any]:
     """Numbers sorted the way that the axis starts, since later runs append theirs at its end."""
     if len(values) < 2 or not {type(value) for value in values} <= {int, float}:
         return values

@@ -1,10 +1,16 @@
+import io
+
 import numpy as np
 import pytest
 from report_support import AWKWARD
 from scipy import stats
 
+import mcsim
+from mcsim.cube.reader import Cube
+from mcsim.report import defaults
 from mcsim.report.figures import distributions
 from mcsim.report.figures.style import saved
+from mcsim.study.declarations import Selection
 
 
 def legend(figure):
@@ -108,3 +114,32 @@ def test_a_mistake_gets_one_message_and_no_file(cli, results, tmp_path, argument
     assert ran.status == 2
     assert message in ran.err
     assert not list(tmp_path.iterdir())
+
+
+def test_savefig_gives_what_the_command_writes(results):
+    keys = {"kind": "density", "quantity": "estimate", "where": {"law": "t", "n": 10}}
+    own = io.BytesIO()
+    results.plot(**keys).savefig(own, format="pdf", dpi=200, metadata={"CreationDate": None})
+    assert b"/Type3" not in own.getvalue()
+    assert own.getvalue() == saved(results.plot(**keys), "pdf")
+
+
+def test_the_agreement_figure_shows_every_statistic_unless_one_is_asked_for(results):
+    assert len(results.plot(kind="agreement").axes) == 2
+    assert len(results.plot(kind="agreement", statistic="mean").axes) == 1
+
+
+def test_a_default_figure_of_a_large_grid_holds_its_shortest_axes(run, monkeypatch):
+    monkeypatch.setattr(defaults, "MAX_PANELS", 3)
+    results = run(
+        mcsim.Study(
+            name="large",
+            generator=lambda rng, a, b, c: rng.normal(),
+            grid={"a": [1, 2, 3, 4], "b": [6, 5], "c": ["p", "q", "r"]},
+            estimators={"itself": lambda x: {"x": x}},
+            replications=1,
+        )
+    )
+    (keys,) = defaults.figures(Cube(results.path), Selection())
+    assert keys["where"] == {"b": 6}
+    assert "b = 6" in results.plot(**keys).notes[0]

@@ -26,6 +26,7 @@ def test_the_report_has_its_sections_in_order_and_marks_disagreements(html):
         "rerun",
     ]
     assert "50.0%" in Page(html).texts
+    assert "2 come from single data sets" in html
     assert re.search(r'<td class="disagrees">[^\n]*\[1\.50\]!', html)
 
 

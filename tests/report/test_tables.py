@@ -242,3 +242,48 @@ def test_the_digits_follow_the_size_of_each_quantity(run):
     results = run(location(grid={"n": [5]}, estimators={"sizes": lambda _: sizes}, replications=1))
     shown = [cell for (cell,) in results.table(statistic="mean").cells]
     assert shown == ["1.23e-15", "0.00123", "1.234", "1234.0"]
+
+
+@pytest.fixture(scope="module")
+def split(stores, study):
+    """Declarations that each hold a part of the cube, and estimators with unlike outputs."""
+    parts = {
+        law: {"title": f"Only {law}", "quantity": "estimate", "where": {"law": law}}
+        for law in ("normal", "t")
+    }
+    estimators = {"mean": study.estimators["mean"], "first": lambda data: {"first": data[0]}}
+    changes = {"tables": parts, "figures": parts, "estimators": estimators, "paper": None}
+    return stores(replace(study, name="split", replications=3, **changes))
+
+
+def test_a_selection_narrows_the_declarations_and_never_replaces_their_own(cli, split):
+    ran = cli("table", split.path, "--where", "law=t", "--where", "n=10,160")
+    assert ran.out == split.table("t", where={"n": [10, 160]}).render() + "\n"
+    assert ran.err == ""
+    assert cli("plot", split.path, "--where", "law=t").out == "figures/split-t.png\n"
+    assert 'Did you mean "first"' in cli("table", split.path, "--estimator", "mean,frist").err
+
+
+def test_an_estimator_that_no_table_declares_gets_its_own_quantities(cli, split):
+    ran = cli("table", split.path, "--estimator", "first")
+    assert (ran.status, ran.out.split("\n")[0]) == (0, "first")
+
+
+def test_a_ranked_value_is_not_said_to_differ_by_standard_errors(cli, results):
+    table = results.table(quantity="path", replication=0, published=True)
+    assert "! Lies outside the spread of our replications." in table.notes
+    ranked, summarised = (" ".join(cli("compare", results.path, n).out.split()) for n in (2, 1))
+    assert ("weak test" in ranked, "standard errors" in ranked) == (True, False)
+    assert ("weak test" in summarised, "standard errors" in summarised) == (False, True)
+
+
+def test_z_is_the_gap_beyond_rounding_in_the_errors_of_both_studies(results):
+    draws = results.replications("mean")["estimate"].sel(law="normal", n=40).values
+    error = np.sqrt(draws.var(ddof=1) / 50 + draws.var(ddof=1) / 100)
+    (z,) = results.compare().query("printed == '1.50'")["z"]
+    assert z == pytest.approx((1.5 - 0.005 - draws.mean()) / error)
+
+
+def test_an_axis_that_grew_is_listed_in_the_order_of_its_tables(run):
+    run(location(replications=1))
+    assert "n: 5, 10, 20" in repr(run(location(grid={"n": [10]}, replications=1)))

@@ -33,6 +33,8 @@ def build_figure(
     """The declared figure `name` with `changes` made to it, or a figure from `changes` alone."""
     spec = requested(cube, FigureSpec, cube.manifest.study.figures, name, changes)
     what = f"Figure {name}" if name else "this selection"
+    if spec.kind == "agreement" and spec.statistic == ["mean"] and "statistic" not in changes:
+        spec = spec.model_copy(update={"statistic": []})  # here the default is every statistic
     prepare = _compared if spec.kind == "agreement" else _summarised
     spec, frame, notes = prepare(cube, spec, what)
     order = display_order(cube, spec, frame)
@@ -100,8 +102,6 @@ def _compared(
 ) -> tuple[FigureSpec, pd.DataFrame, list[str]]:
     frame = agreement.compare(cube).rename(columns={"ours": ".value"})
     wanted = {name: getattr(spec, name) for name in DIMENSIONS}
-    if spec.statistic == ["mean"]:  # the default, which here means every statistic
-        del wanted["statistic"]
     wanted |= {axis: list(map(label, values)) for axis, values in spec.where.items()}
     for name, labels in wanted.items():
         frame = frame[frame[name].isin(labels)] if labels and name in frame else frame
@@ -109,11 +109,7 @@ def _compared(
         raise nothing_to_show(cube, f"the published values of {what}")
     spec = completed(spec, frame, [] if placed(spec) else ["quantity"])
     source = cube.manifest.study.citation or "the paper"
-    return (
-        spec,
-        frame,
-        [f"Printed in {source}. A value agrees when z < {agreement.AGREES_BELOW:g}."],
-    )
+    return spec, frame, [f"Printed in {source}.", *agreement.rules(frame)]
 
 
 def _pens(keys: list[tuple[str, ...]]) -> dict[tuple[str, ...], Pen]:

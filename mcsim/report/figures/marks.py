@@ -54,6 +54,8 @@ class Scene:
         step = -(-len(names) // 20)
         crowded = side == "x" and (max(map(len, names)) + 1) * len(names[::step]) > room
         tilt = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        if crowded and 2 * len(names[::step]) > room:
+            tilt = {"rotation": 90}
         getattr(panel, f"set_{side}ticks")(range(0, len(names), step), names[::step], **tilt)
 
 

@@ -51,7 +51,7 @@ def drawn(scene: Scene, title: str, notes: Sequence[str], caption: bool) -> Capt
     legend_rows = math.ceil(len(entries) / abreast)
     legend_height = 0.19 * legend_rows + 0.08 * bool(entries)
     height += top + bottom + legend_height
-    figure = CaptionedFigure(figsize=(width, height), layout="constrained")
+    figure = CaptionedFigure(figsize=(width, height))
     figure.title, figure.notes = title, tuple(notes)
     below = (bottom + legend_height) / height
     figure.set_layout_engine(

@@ -1,6 +1,6 @@
 """Giving each dimension that varies a place in a figure: an axis, the lines or the panels."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -51,17 +51,17 @@ def _misplaced(spec: FigureSpec, axes: list[str]) -> list[str]:
     return [key for key in ("x", "y", "lines") if getattr(spec, key) and key not in usable]
 
 
+def merit(name: str, labels: Collection[str]) -> tuple[bool, bool, int]:
+    """For running across: numbers before names, the grid before the rest, and then the longest."""
+    return as_numbers(labels) is not None, name not in DIMENSIONS, len(labels)
+
+
 def _best_axis(spec: FigureSpec, frame: pd.DataFrame, left: list[str], taken: list[object]) -> str:
-    """Numbers before names, an axis of the grid before the rest, and then the longest."""
-
-    def merit(name: str) -> tuple[bool, bool, int]:
-        labels = frame[name].unique()
-        return as_numbers(labels) is not None, name not in DIMENSIONS, len(labels)
-
-    curves = "variable" in left and spec.kind == "line" and merit("variable")[0]
-    usable = [name for name in left if name not in ("quantity", "statistic")]
+    usable = {name: frame[name].unique() for name in left if name not in ("quantity", "statistic")}
+    if spec.kind == "line" and "variable" in usable and as_numbers(usable["variable"]) is not None:
+        return "variable"  # a curve
     if usable:
-        return "variable" if curves else max(usable, key=merit)
+        return max(usable, key=lambda name: merit(name, usable[name]))
     if spec.kind == "heatmap":
         raise InputError(
             "A heat map needs two axes that vary, and this selection has fewer. "

@@ -77,6 +77,11 @@ class CaptionedFigure(Figure):
     title: str = ""
     notes: tuple[str, ...] = ()
 
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        # Ticks and fonts are chosen only now, from the settings in force.
+        with mpl.rc_context({**SETTINGS, **_WHEN_SAVING}):
+            super().savefig(*arguments, **options)
+
     def _repr_png_(self) -> bytes:
         return saved(self, "png", dpi=120)
 
@@ -86,9 +91,8 @@ def literal(text: str) -> str:
     return printable(text).replace("$", r"\$")
 
 
-def saved(figure: Figure, format: str, dpi: int = 200) -> bytes:
+def saved(figure: CaptionedFigure, format: str, dpi: int = 200) -> bytes:
     """The figure as a file's contents, the same each time."""
     buffer = io.BytesIO()
-    with mpl.rc_context({**SETTINGS, **_WHEN_SAVING}):
-        figure.savefig(buffer, format=format, dpi=dpi, metadata=_UNDATED.get(format))
+    figure.savefig(buffer, format=format, dpi=dpi, metadata=_UNDATED.get(format))
     return buffer.getvalue()

@@ -1,0 +1,103 @@
+"""The keys of a table's or a figure's declaration, as options of the commands."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from mcsim.errors import InputError
+
+if TYPE_CHECKING:
+    from mcsim.cube.reader import Cube
+
+Command = Callable[..., None]
+
+
+def _option(kind: Any, metavar: str, help: str, *flags: str) -> Any:
+    return Annotated[kind | None, Option(*flags, metavar=metavar, help=help, show_default=False)]
+
+
+def _switch(name: str, help: str) -> Any:
+    return Annotated[bool | None, Option(f"--{name}/--no-{name}", help=help)]
+
+
+_SHARED = {
+    "quantity": _option(list[str], "NAMES", "Outputs to show, with commas between them."),
+    "statistic": _option(list[str], "NAMES", "Statistics to show, such as mean,sd or bias,rmse."),
+    "estimator": _option(list[str], "NAMES", "Show these estimators only."),
+    "variable": _option(list[str], "NAMES", "Show these entries of a vector only."),
+    "where": _option(list[str], "AXIS=V1,V2", "Show these values of an axis only. Repeatable."),
+    "replication": _option(int, "NUMBER", "Show this replication, not a statistic."),
+    "rows": _option(list[str], "AXES", "Axes to nest down the page, outermost first."),
+    "columns": _option(list[str], "AXES", "Axes to nest across the page, outermost first."),
+    "truth": _switch("truth", "Show the true values."),
+    "title": _option(str, "TEXT", "Replace the title."),
+}
+OF_TABLES = _SHARED | {
+    "digits": _option(int, "D", "Decimals to show."),
+    "mcse": _switch("mcse", "Show Monte Carlo standard errors."),
+}
+OF_FIGURES = _SHARED | {
+    "kind": _option(str, "KIND", "line, heatmap, density, box or agreement.", "--kind"),
+    "x": _option(str, "AXIS", "What runs across.", "--x"),
+    "y": _option(str, "AXIS", "What runs up a heat map.", "--y"),
+    "lines": _option(list[str], "AXES", "Draw a line or a box for each value."),
+    "log": _option(list[str], "x,y", "Make these scales logarithmic."),
+    "share": _switch("share", "Give like panels one scale."),
+    "x_label": _option(str, "TEXT", "Replace the label below."),
+    "y_label": _option(str, "TEXT", "Replace the label beside."),
+}
+NARROWING = {"estimator", "variable", "where"}
+_FOR_ALL = NARROWING | {"truth", "digits", "mcse", "share"}
+
+
+def taking(options: Mapping[str, Any]) -> Callable[[Command], Command]:
+    """Have typer offer `options` in place of a command's `**options`."""
+
+    def offer(command: Command) -> Command:
+        *own, _ = inspect.signature(command).parameters.values()
+        keys = [
+            inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=option)
+            for key, option in options.items()
+        ]
+        command.__signature__ = inspect.Signature([*own, *keys])  # type: ignore[attr-defined]
+        return command
+
+    return offer
+
+
+def describe_one(keys: Mapping[str, Any]) -> bool:
+    """Whether `keys` make a table or a figure of their own, and do not just adjust every one."""
+    return not keys.keys() <= _FOR_ALL
+
+
+def given(cube: "Cube", options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that were given, as the keys of a declaration."""
+    contents = cube.manifest.contents
+    whole = {*contents, *cube.manifest.study.grid}  # a name may itself hold a comma
+    whole.update(name for c in contents.values() for name in (*c.quantities, *c.variables))
+
+    def split(text: str) -> list[str]:
+        return [text] if text in whole else [part.strip() for part in text.split(",") if part]
+
+    keys: dict[str, Any] = {}
+    for key, value in options.items():
+        if key == "where" and value:
+            keys[key] = dict(_condition(cube, text) for text in value)
+        elif isinstance(value, list):
+            keys[key] = [name for text in value for name in split(text)]
+        elif value is not None:
+            keys[key] = value
+    return keys
+
+
+def _condition(cube: "Cube", assignment: str) -> tuple[str, Any]:
+    from mcsim.study.overrides import parse_assignments
+
+    axis, _, text = assignment.partition("=")
+    if not text:
+        raise InputError(f'--where is "{assignment}". Write it like --where n=200,500.')
+    if text in cube.manifest.positions().get(axis, ()):
+        return axis, [text]
+    return parse_assignments([assignment]).popitem()
