@@ -19,8 +19,21 @@ if TYPE_CHECKING:
 class Results:
     """The results in a store, as they stood when it was opened.
 
-    >>> results = mcsim.open("results/libma2011.zarr")  # doctest: +SKIP
-    >>> results.summary("libma")["recovered"].sel(statistic="mean")  # doctest: +SKIP
+    >>> import tempfile
+    >>> import mcsim
+    >>> study = mcsim.Study(
+    ...     name="coin", generator=lambda rng, n: rng.integers(2, size=n), grid={"n": [10, 40]},
+    ...     estimators={"count": lambda flips: {"flips": len(flips), "heads": flips.sum()}},
+    ...     replications=20, seed=1,
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     results = mcsim.run(study, f"{folder}/coin.zarr", workers=1, progress=False)
+    ...     print(results.replications("count")["heads"].shape)
+    ...     print(results.table(quantity="flips", rows="n").render("csv"))
+    (2, 20)
+    n,mean
+    10,10.0
+    40,40.0
     """
 
     def __init__(self, store: str | os.PathLike[str]) -> None:
@@ -48,30 +61,34 @@ class Results:
         return self._cube.replications(estimator, quantities, where or {})
 
     def table(
-        self, name: str | int | None = None, *, published: bool = False, **spec: Any
+        self, name: str | int | None = None, *, published: bool = False, **keys: Any
     ) -> Table:
         """A table that the study declares, or one described by the keys of such a declaration.
 
-        With `published`, the paper's values stand beside ours.
+        The keys `quantity`, `statistic`, `estimator`, `variable`, `where` and `replication` select.
+        `rows` and `columns` lay out, and `truth`, `mcse`, `total`, `digits`, `title` and `note`
+        dress. With `published`, the paper's values stand beside ours.
         """
-        return pivot.build_table(self._cube, None if name is None else str(name), spec, published)
+        return pivot.build_table(self._cube, None if name is None else str(name), keys, published)
 
-    def plot(self, name: str | int | None = None, *, caption: bool = True, **spec: Any) -> "Figure":
+    def plot(self, name: str | int | None = None, *, caption: bool = True, **keys: Any) -> "Figure":
         """A figure that the study declares, or one described by the keys of such a declaration.
 
+        It selects as `table` does. `kind` is "line", "heatmap", "density", "box" or "agreement".
+        `x`, `y`, `lines`, `rows` and `columns` place the axes, and `truth`, `bands`, `marks`,
+        `log`, `share`, `x_label`, `y_label`, `x_limits`, `y_limits`, `title` and `note` dress.
         Without `caption`, the title and the notes are left off, as a manuscript sets its own.
         """
         from mcsim.report.figures.build import build_figure
 
-        return build_figure(self._cube, None if name is None else str(name), spec, caption)
+        return build_figure(self._cube, None if name is None else str(name), keys, caption)
 
     def report(self, path: str | os.PathLike[str] | None = None) -> Path:
         """Write one self-contained HTML file, by default beside the store, and return its path."""
         from mcsim.report import files, page
 
-        beside = (
-            self.path.resolve().parent / f"{self.path.resolve().name.removesuffix('.zarr')}.html"
-        )
+        store = self.path.resolve()
+        beside = store.parent / f"{store.name.removesuffix('.zarr')}.html"
         target = files.writable(beside if path is None else Path(path))
         return files.write(target, page.report(self._cube).encode())
 
@@ -99,6 +116,15 @@ class Results:
 def open(store: str | os.PathLike[str]) -> Results:
     """Open a store, finished or not. No code of its study is imported or run.
 
-    >>> open("results/libma2011.zarr").table("3")  # doctest: +SKIP
+    >>> import tempfile
+    >>> import mcsim
+    >>> study = mcsim.Study(
+    ...     name="die", generator=lambda rng: rng.integers(1, 7), replications=20, seed=1,
+    ...     estimators={"look": lambda face: {"face": face}},
+    ... )
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = mcsim.run(study, f"{folder}/die.zarr", workers=1, progress=False)
+    ...     int(mcsim.open(f"{folder}/die.zarr").summary("look")["n_done"])
+    20
     """
     return Results(store)
