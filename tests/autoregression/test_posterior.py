@@ -58,6 +58,27 @@ def test_no_stationary_point_is_higher_than_the_mode_on_or_off_the_edge():
     assert 3 < sum(edges) < 27
 
 
+@pytest.mark.parametrize("seed", [62, 242, 408])
+def test_the_highest_of_several_modes_on_the_edge_is_found(seed):
+    """In these panels, searches from the within estimate and the unit root end on lower modes."""
+    panel = draw(seed, n=10, periods=2, rho=THESIS_RHO, burn_in=30)
+    mode = correction_posterior(panel, lags=3, draws=20_000).estimates["mode"]
+    points = np.vstack([mode, literal.nodes(3, 60)[0]])
+    heights = literal.log_kernel(points, *literal.stacked(panel, 3), 1 / 10, 10)[0]
+    assert heights[0] > heights.max() - 1e-3
+
+
+def test_at_two_periods_intervals_cover_as_the_sandwich_variance_predicts():
+    """The corrected likelihood's score varies (3 − ρ)/(2·(1 − ρ)) times as much as it curves."""
+    rng, count, rho = np.random.default_rng(1), 300, 0.2
+    panels = (ar_panel(rng, n=2000, periods=2, rho=rho, burn_in=6).data for _ in range(count))
+    fits = [correction(panel, keep=["y_lag1"]).estimates for panel in panels]
+    means, sds = (np.ravel([fit[name] for fit in fits]) for name in ("coef", "coef_sd"))
+    expected = 2 * stats.norm.cdf(1.96 / np.sqrt((3 - rho) / (2 * (1 - rho)))) - 1
+    error = np.sqrt(expected * (1 - expected) / count)
+    assert np.mean(abs(means - rho) < 1.96 * sds) == pytest.approx(expected, abs=3 * error)
+
+
 def test_one_lag_and_a_flat_prior_match_orthopanels(reference):
     case = json.loads((reference / "answers/orthopanels.json").read_text())["cases"]
     case = case["empluk_balanced"]

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from mcsim.errors import InputError, require_choice, require_count, require_flag
-from mcsim.estimators.autoregression import lattice
 from mcsim.estimators.autoregression.density import Density, coefficient_moments, root_of
 from mcsim.estimators.autoregression.enumeration import by_chib, by_lattice
 from mcsim.estimators.autoregression.jump import by_jumps
+from mcsim.estimators.autoregression.lattice import HIGHEST_ORDER
 from mcsim.estimators.autoregression.peaks import find_mode, warn_of_edge
 from mcsim.estimators.autoregression.space import Space, Weighed, flags, orders_and_kept
 from mcsim.estimators.autoregression.sums import within_sums
@@ -24,7 +24,8 @@ SEARCHES = {"enumerate": "enumeration", "chib": "Chib–Jeliazkov", "jump": "rev
 _DRAWS = {"chib": 2_000, "jump": 200_000}
 _FEWEST_DRAWS = {"chib": 200, "jump": CHAINS * BATCHES * 10}
 _MOST_DRAWS = 10**7
-_ENUMERATED, _MOST_CANDIDATES = 16, {"enumerate": 20, "chib": 12}
+_MOST_CANDIDATES = {"enumerate": 20, "chib": 12}
+_QUICK_CANDIDATES = {0: 16, 1: 16, 2: 16, 3: 16, 4: 11}  # by lags: enumerating them takes seconds
 _NO_WEIGHT = 1e-16
 
 
@@ -139,11 +140,10 @@ def _search(search: str, candidates: int, lags: int) -> str:
     # "mc3" is the other averages' name for a chain over models.
     require_choice("search", search, ("auto", *SEARCHES, "mc3"))
     if search == "auto":
-        quick = candidates <= _ENUMERATED - 5 * (lags == lattice.MOST_LAGS)
-        return "enumerate" if quick and lags <= lattice.MOST_LAGS else "jump"
-    if search == "enumerate" and lags > lattice.MOST_LAGS:
+        return "enumerate" if candidates <= _QUICK_CANDIDATES.get(lags, -1) else "jump"
+    if search == "enumerate" and lags > HIGHEST_ORDER:
         raise InputError(
-            f"lags is {lags}, and enumeration integrates over up to {lattice.MOST_LAGS}. "
+            f"lags is {lags}, and enumeration integrates over up to {HIGHEST_ORDER}. "
             'Use search = "jump" or "chib".'
         )
     if candidates > _MOST_CANDIDATES.get(search, candidates):

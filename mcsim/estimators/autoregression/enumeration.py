@@ -16,12 +16,12 @@ from mcsim.estimators.autoregression.lattice import Integrals, integrate
 from mcsim.estimators.autoregression.metropolis import chib_jeliazkov
 from mcsim.estimators.autoregression.space import Space, Weighed, flags
 from mcsim.estimators.averaging import progress
+from mcsim.estimators.averaging.mc3 import POOR_ERROR
 from mcsim.estimators.averaging.space import all_models, normalised
 
 SKIPPED_MASS = 1e-6  # at most, in all the models that are not integrated
 _ROUGH_MASS = 0.005  # at most, in those that keep their rough integral
 _MODELS_A_CALL = 2048  # an interrupt is heard between calls
-_POOR_ERROR = 0.02
 
 Integrator = Callable[[np.ndarray, np.ndarray], Integrals]
 
@@ -61,9 +61,9 @@ def by_chib(space: Space, shortcut: bool, draws: int, rng: np.random.Generator) 
     included = flags(subsets, orders, space.sums.lags)
     # The delta method: the models' errors are independent.
     errors = np.sqrt((probability * found.error) ** 2 @ (included - probability @ included) ** 2)
-    if errors.max() > _POOR_ERROR:
+    if errors.max() > POOR_ERROR:
         warnings.warn(
-            f"An inclusion probability has a Monte Carlo error above {_POOR_ERROR}. "
+            f"An inclusion probability has a Monte Carlo error above {POOR_ERROR}. "
             "Raise the option draws.",
             ConvergenceWarning,
             stacklevel=3,

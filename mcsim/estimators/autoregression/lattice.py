@@ -14,7 +14,7 @@ from mcsim.estimators.autoregression.density import Density, log_density, root_o
 from mcsim.estimators.autoregression.peaks import Peak, find_peaks, height_at
 from mcsim.estimators.compiled import inlined, kernel
 
-MOST_LAGS = 4  # each further lag costs about eight times as much
+HIGHEST_ORDER = 4  # each further lag costs about eight times as much
 _FINER = 0.65
 _MOST_NODES = 2**22
 
@@ -101,7 +101,7 @@ def _integrate(
     density: Density, order: int, mesh: Mesh, mean: np.ndarray, covariance: np.ndarray
 ) -> tuple[float, bool]:
     """The log integral, and whether the lattice became fine enough within its limit of nodes."""
-    peak, other = find_peaks(density, order, 1.0, 1e-3)
+    peak, other = find_peaks(density, order)
     top = peak.height
     if other.height < top - mesh.depth:
         other = peak
@@ -132,12 +132,12 @@ def _log_sharpness(peak: Peak) -> float:
 
 @kernel
 def _refine(by_parity: np.ndarray, allowed: float, widths: np.ndarray) -> bool:
-    """Narrow the axes along which the lattice is too coarse. False if there are none.
+    """Narrow every axis along which the lattice is too coarse. False if there are none.
 
     The rule's error is the integrand's Fourier transform at the lattice's frequencies. A sum with
     alternating signs gives the transform at half of them, and the error is about its square.
     """
-    worst, worst_axes = allowed, 0
+    coarse = 0
     for axes in range(1, len(by_parity)):
         alternating = 0.0
         for parity in range(len(by_parity)):
@@ -145,12 +145,12 @@ def _refine(by_parity: np.ndarray, allowed: float, widths: np.ndarray) -> bool:
             for k in range(len(widths)):
                 odd ^= (axes & parity) >> k & 1
             alternating += -by_parity[parity] if odd else by_parity[parity]
-        if abs(alternating) > worst:
-            worst, worst_axes = abs(alternating), axes
+        if abs(alternating) > allowed:
+            coarse |= axes
     for k in range(len(widths)):
-        if worst_axes >> k & 1:
+        if coarse >> k & 1:
             widths[k] *= _FINER
-    return worst_axes > 0
+    return coarse > 0
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.estimators.autoregression.density import Density, log_density, root_of, solve_lower
 from mcsim.estimators.autoregression.lattice import (
-    MOST_LAGS,
+    HIGHEST_ORDER,
     Integrals,
     empty_integrals,
     rough_moments,
@@ -47,8 +47,8 @@ def fit_proposal(density: Density, order: int, rng: np.random.Generator) -> Prop
     """
     if order == 0:
         return Proposal(np.empty(0), np.empty((0, 0)), np.empty(0))
-    peak = find_peaks(density, order, 1.0, 1e-3)[0]
-    if order <= MOST_LAGS:
+    peak = find_peaks(density, order)[0]
+    if order <= HIGHEST_ORDER:
         mean, covariance = rough_moments(density, order)
     else:
         mean, covariance = _pilot_moments(density, peak, rng)

@@ -5,6 +5,7 @@ The density may rise again towards the stationary region's edge, or have its onl
 ordinary one. A small power of the Jacobian is a barrier, under which the peak is the mode of ρ.
 """
 
+import itertools
 import math
 import warnings
 from typing import NamedTuple
@@ -31,6 +32,9 @@ from mcsim.estimators.compiled import inlined, kernel
 
 _LOG_ERF_SLOPE = math.log(2 / math.sqrt(math.pi))
 _BARRIER = 1e-5
+_PEAK_TOLERANCE, _MODE_TOLERANCE = 1e-3, 1e-10  # a climb ends when a step gains less
+_CORNER = 2.0  # in z: a partial autocorrelation of 0.995
+_CORNER_AXES = 4
 _EDGE = 0.999  # a mode with a root of larger modulus is on the edge
 _MOST_STEPS = 200
 
@@ -53,11 +57,20 @@ def warn_of_edge() -> None:
 
 
 def find_mode(density: Density, order: int) -> tuple[np.ndarray, bool]:
-    """The posterior mode of ρ, and whether it is on the edge of the stationary region."""
+    """The posterior mode of ρ, and whether it is on the edge of the stationary region.
+
+    The edge can hold several local modes with too little mass to be peaks in z. So the search
+    starts from the peaks, their ridges' ends, and every corner in the first few coordinates.
+    """
     if order == 0:
         return np.empty(0), False
-    peak = find_peaks(density, order, _BARRIER, 1e-10)[0]
-    rho = np.array([math.erf(z) for z in peak.z])
+    starts = [peak.z for peak in find_peaks(density, order)]
+    starts += [_ridge_end(z, density) for z in starts]
+    for corner in itertools.product((-_CORNER, _CORNER), repeat=min(order, _CORNER_AXES)):
+        starts.append(np.append(corner, _unit_roots(order)[_CORNER_AXES:]))
+    spacing = _spacing(density, order)
+    modes = (_climb(z, density, _BARRIER, spacing, _MODE_TOLERANCE) for z in starts)
+    rho = np.array([math.erf(z) for z in max(modes, key=lambda mode: mode.height).z])
     to_coefficients(rho)
     return rho, bool(root_moduli(rho)[0] > _EDGE)
 
@@ -88,30 +101,39 @@ def heights_at(points: np.ndarray, density: Density) -> tuple[np.ndarray, np.nda
 
 
 @kernel
-def find_peaks(density: Density, order: int, power: float, tolerance: float) -> tuple[Peak, Peak]:
-    """The two highest peaks reached from three starts, in order. Usually they are the same.
+def find_peaks(density: Density, order: int) -> tuple[Peak, Peak]:
+    """The two highest peaks in z reached from three starts, in order. Usually they are the same.
 
-    The first start is the within estimate. The correction pushes the peak away from it along a
-    ridge, which may rise again, so the second start is where that line leaves the region. The
-    third is the corner with every root at 1, where the correction is largest.
+    The first start is the within estimate, and the second has every root near 1, where the
+    correction is largest. The third is the end of the first peak's ridge.
     """
-    within = least_squares(density.root, order)
-    # Finite differences must be small beside the narrowest that the posterior can be.
-    spacing, variance = 1e-4, residual_squares(within, density.root) / density.df
-    for k in range(order):
-        spacing = min(spacing, 0.02 * math.sqrt(variance) / density.root[k, k])
-    first = _climb(_to_z(within, 0.95), density, power, spacing, tolerance)
-    rho, corner = np.empty(order), np.empty(order)
-    for k in range(order):
-        corner[k] = -2.0 if k % 2 else 2.0
-    second = _climb(corner, density, power, spacing, tolerance)
+    within, spacing = least_squares(density.root, order), _spacing(density, order)
+    first = _climb(_to_z(within, 0.95), density, 1.0, spacing, _PEAK_TOLERANCE)
+    second = _climb(_unit_roots(order), density, 1.0, spacing, _PEAK_TOLERANCE)
     if order > 1:  # on a line, the two later starts are one
-        height_at(first.z, density, power, rho, np.empty(len(density.weights)))
-        _walk_to_edge(rho, within)
-        third = _climb(_to_z(rho, 0.99), density, power, spacing, tolerance)
+        third = _climb(_ridge_end(first.z, density), density, 1.0, spacing, _PEAK_TOLERANCE)
         if _apart(third, first) and (third.height > second.height or not _apart(second, first)):
             second = third
     return (second, first) if second.height > first.height else (first, second)
+
+
+@kernel
+def _spacing(density: Density, order: int) -> float:
+    """A step for finite differences that is small beside the narrowest the posterior can be."""
+    variance = residual_squares(least_squares(density.root, order), density.root) / density.df
+    spacing = 1e-4
+    for k in range(order):
+        spacing = min(spacing, 0.02 * math.sqrt(variance) / density.root[k, k])
+    return spacing
+
+
+@kernel
+def _unit_roots(order: int) -> np.ndarray:
+    """The corner at which every root is near 1."""
+    z = np.empty(order)
+    for k in range(order):
+        z[k] = -_CORNER if k % 2 else _CORNER
+    return z
 
 
 @kernel
@@ -123,17 +145,23 @@ def _apart(one: Peak, other: Peak) -> bool:
 
 
 @kernel
-def _walk_to_edge(rho: np.ndarray, behind: np.ndarray) -> None:
-    """Move ρ straight away from `behind`, in short steps, until it is not stationary."""
+def _ridge_end(z: np.ndarray, density: Density) -> np.ndarray:
+    """Where the line from the within estimate through the peak at z leaves the region.
+
+    The correction pushes the peak that way, along a ridge that may rise again.
+    """
+    rho, within = np.empty(len(z)), least_squares(density.root, len(z))
+    height_at(z, density, 1.0, rho, np.empty(len(density.weights)))
     step, work, length = np.empty(len(rho)), np.empty(len(rho)), 1e-300
     for k in range(len(rho)):
-        step[k] = rho[k] - behind[k]
+        step[k] = rho[k] - within[k]
         length = max(length, abs(step[k]))
     for _ in range(500):
         for k in range(len(rho)):
             work[k] = rho[k] = rho[k] + 0.04 * step[k] / length
         if not to_partials(work, 1.0):
             break
+    return _to_z(rho, 0.99)
 
 
 @kernel
@@ -151,7 +179,7 @@ def _to_z(rho: np.ndarray, limit: float) -> np.ndarray:
 @kernel
 def _climb(z: np.ndarray, density: Density, power: float, spacing: float, tolerance: float) -> Peak:
     """Newton's method, damped as Levenberg and Marquardt do until a step is short and uphill."""
-    order = len(z)
+    order, z = len(z), z.copy()
     rho, scratch = np.empty(order), np.empty(len(density.weights))
     slope, trial = np.empty(order), np.empty(order)
     hessian, curvature = np.empty((order, order)), np.zeros((order, order))

@@ -118,8 +118,6 @@ def _prepare(panel: Panel, options: dict[str, Any]) -> tuple[Sums, float]:
     require_count("chains", options["chains"])
     require_count("draws", options["draws"], minimum=_FEWEST_DRAWS_A_CHAIN * options["chains"])
     sums = within_sums(panel, options["lags"], options["effects"], "The correction function")
-    if not sums.names:
-        raise InputError("There are no regressors. Name some, or use lags = 1.")
     if options["sampler"] == "inverse_cdf" and sums.lags != 1:
         raise InputError(
             f'The sampler "inverse_cdf" is for one lag, and lags is {sums.lags}. Use "metropolis".'
@@ -141,7 +139,7 @@ def _draw_rho(
     if lags == 0:
         return np.empty((count, 0)), {"sampler": "direct", "draws": count}
     if lags == 1 and sampler != "metropolis":
-        rho = quantiles(density, rng.random(count))[:, None]
+        rho = _quantiles(density, rng.random(count))[:, None]
         return rho, {"sampler": "inverse CDF", "draws": count}
     proposal = fit_proposal(density, lags, rng)
     chains = [run_chain(rng, density, proposal, shape[1]) for _ in range(shape[0])]
@@ -150,10 +148,10 @@ def _draw_rho(
     return np.concatenate([chain.rho for chain in chains]), diagnostics
 
 
-def quantiles(density: Density, shares: np.ndarray) -> np.ndarray:
+def _quantiles(density: Density, shares: np.ndarray) -> np.ndarray:
     """Invert a single lag's distribution function, on a grid in z that is finest at the peaks."""
     steps = np.linspace(-1, 1, 2001)
-    peaks = find_peaks(density, 1, 1.0, 1e-3)
+    peaks = find_peaks(density, 1)
     near = [peak.z[0] + 10 * steps / peak.curvature[0, 0] for peak in peaks]
     z = np.unique(np.concatenate([4 * steps, *near]).clip(-4, 4))
     heights = heights_at(z[:, None].copy(), density)[0]

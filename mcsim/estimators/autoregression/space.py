@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.errors import InputError
 from mcsim.estimators.autoregression.region import log_volume
 from mcsim.estimators.autoregression.sums import Sums
 from mcsim.estimators.averaging.priors import ModelPrior
@@ -56,8 +55,6 @@ class Space:
 
 def orders_and_kept(sums: Sums, keep: Sequence[str] | str) -> tuple[np.ndarray, np.ndarray]:
     """The lag orders on offer, and the regressors that stay. Keeping a lag keeps those below it."""
-    if not sums.names:
-        raise InputError("There are no regressors. Name some, or use lags = 1.")
     kept = kept_flags(sums.names, keep)
     lowest = np.flatnonzero(kept[: sums.lags]).max(initial=-1) + 1
     return np.arange(lowest, sums.lags + 1), kept[sums.lags :]

@@ -146,6 +146,8 @@ def _require_suitable(panel: Panel, lags: int, effects: str, method: str) -> Non
     require_count("lags", lags, minimum=0)
     if lags > MOST_LAGS:
         raise InputError(f"lags is {lags}, and {method} takes up to {MOST_LAGS}. Use fewer.")
+    if not lags and not panel.regressors:
+        raise InputError("There are no regressors. Name some, or use lags = 1.")
     if faults := [f'"{t.name}" is {t.role}' for t in panel.regressors if t.role != "exogenous"]:
         raise InputError(
             f"{method} needs strictly exogenous regressors, and {', '.join(faults)}. "
