@@ -1,29 +1,25 @@
 """Commands that take a study."""
 
 import shlex
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
+
+from mcsim.errors import InputError
 
 if TYPE_CHECKING:
     from mcsim.results import Results
     from mcsim.study.definition import Study
 
-StudyName = Annotated[str, Argument(metavar="STUDY", help="A bundled name, or a study file.")]
+StudyName = Annotated[
+    str, Argument(metavar="STUDY", help="A bundled name, a study file or its folder.")
+]
 Seed = Annotated[int | None, Option(metavar="S", help="Replace the study's seed.")]
 Only = Annotated[
     list[str] | None, Option(metavar="ESTIMATOR", help="Run this estimator only. Repeatable.")
-]
-Set = Annotated[
-    list[str] | None,
-    Option(
-        "--set",
-        metavar="NAME=V1,V2",
-        help="Replace an axis's values, set or sweep an argument of the generator, or set "
-        "ESTIMATOR.OPTION. Repeatable.",
-    ),
 ]
 _LONGEST_RESULT = 40  # rows of the table that ends a run
 
@@ -66,7 +62,15 @@ def run(
     ] = None,
     replications: Annotated[int | None, Option(metavar="R", help="The total in each cell.")] = None,
     seed: Seed = None,
-    changes: Set = None,
+    changes: Annotated[
+        list[str] | None,
+        Option(
+            "--set",
+            metavar="NAME=V1,V2",
+            help="Replace an axis's values, set or sweep an argument of the generator, or set "
+            "ESTIMATOR.OPTION. Repeatable.",
+        ),
+    ] = None,
     only: Only = None,
     workers: Annotated[
         int | None, Option(metavar="W", help="Local processes. [default: one a core]")
@@ -85,7 +89,7 @@ def run(
         bool, Option("--accept-changed-code", help="Vouch that edits alter no stored result.")
     ] = False,
     max_time: Annotated[
-        str | None, Option(metavar="TIME", help="End cleanly within 90s, 2h or 01:30:00.")
+        str | None, Option(metavar="TIME", help="End cleanly within 90 (seconds), 2h or 01:30:00.")
     ] = None,
     until: Annotated[
         str | None,
@@ -140,7 +144,10 @@ def _print_result(study: "Study", results: "Results") -> None:
 def replay(
     study: StudyName,
     replication: Annotated[int, Argument(help="Its number, counted from 0.")],
-    changes: Set = None,
+    changes: Annotated[
+        list[str] | None,
+        Option("--set", metavar="NAME=VALUE", help="The cell's value on an axis. Repeatable."),
+    ] = None,
     only: Only = None,
     seed: Seed = None,
     store: Annotated[
@@ -151,9 +158,9 @@ def replay(
 ) -> None:
     """Run one replication in this process. Choose its cell with --set."""
     import pdb
-    import traceback
 
     from mcsim.engine import replaying
+    from mcsim.engine.replicate import users_traceback
     from mcsim.study.outputs import Vector
     from mcsim.study.overrides import parse_assignments
 
@@ -163,10 +170,12 @@ def replay(
     try:
         replayed = replaying.replay(chosen, replication, cell, store=store, csv=csv)
     except Exception as error:
+        if isinstance(error, InputError) and not debug:
+            raise
+        print(users_traceback(error), end="", file=sys.stderr)
         if debug:
-            traceback.print_exception(error)
             pdb.post_mortem(error.__traceback__)
-        raise
+        raise Exit(1) from None
     for name, outputs in replayed.outputs.items():
         print(name)
         for quantity, value in outputs.items():

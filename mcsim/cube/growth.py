@@ -1,6 +1,6 @@
 """How a manifest takes in a new run: what may be added, and what is refused."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,12 +65,16 @@ def _refusal(path: Path, change: str, remedy: str) -> StoreError:
     return StoreError(f"{path} was made with {change}.\n{remedy}")
 
 
-def merged(manifest: Manifest, new: StudyRecord) -> Manifest:
-    """The manifest with the new study's values and estimators added. Stored cells do not move."""
+def merged(manifest: Manifest, new: StudyRecord, order: Sequence[str]) -> Manifest:
+    """The manifest with the new study's values and estimators added.
+
+    Stored cells do not move, and the estimators in `order` keep their places.
+    """
     old = manifest.study
     grid = _merged_grid(old.grid, new.grid) if manifest.contents else new.grid
     require_storable(grid)
     estimators = {**old.estimators, **new.estimators}
+    estimators = {name: estimators[name] for name in [*order, *estimators] if name in estimators}
     require_distinct("estimators", estimators)
     study = new.model_copy(update={"grid": grid, "estimators": estimators})
     grown = Manifest(study=study, runs=manifest.runs)

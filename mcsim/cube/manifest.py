@@ -68,10 +68,16 @@ class Manifest(BaseModel):
         }
 
 
+def default_store(study: str) -> Path:
+    return Path("results", f"{study}.zarr")
+
+
 def read_manifest(path: Path) -> Manifest:
+    default = default_store(path.stem)
+    hint = f" Did you mean {default}?" * (default.is_dir() and default.resolve() != path.resolve())
     if not path.exists():
         raise StoreError(
-            f"There is no store at {path}. Check the path, or make it with `mcsim run`."
+            f"There is no store at {path}. Check the path, or make it with `mcsim run`.{hint}"
         )
     for group in (path, path / BACKUP_GROUP):
         attributes = _attributes(group)
@@ -89,7 +95,7 @@ def read_manifest(path: Path) -> Manifest:
             continue
     raise StoreError(
         f"{path} holds something that is not an mcsim store, and has been left as it is. "
-        "Use another path."
+        f"Use another path.{hint}"
     )
 
 

@@ -45,11 +45,14 @@ class Writer:
         self._unfinished: dict[tuple[str, Index, int], Block] = {}
         self._summaries: dict[str, dict[Index, CellSummary]] = defaultdict(dict)
         self._kept = Manifest(study=study.model_copy(update={"estimators": {}}))
+        self.discarded: dict[str, int] = {}  # how many results each stale estimator was asked for
         if not is_vacant(path):
             self._kept = read_manifest(path)
-            for name in growth.stale_estimators(path, self._kept, study, consent):
-                del self._kept.contents[name], self._kept.study.estimators[name]
-        self.manifest = growth.merged(self._kept, study)
+        order = list(self._kept.contents)
+        for name in growth.stale_estimators(path, self._kept, study, consent):
+            contents, _ = self._kept.contents.pop(name), self._kept.study.estimators.pop(name)
+            self.discarded[name] = sum(contents.requested) if contents.quantities else 0
+        self.manifest = growth.merged(self._kept, study, order)
         for name in consent.recompute:
             self.manifest.contents[name].recomputing = True
 

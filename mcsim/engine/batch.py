@@ -1,8 +1,11 @@
 """The Dask task: consecutive replications of one cell."""
 
+import pickle
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from mcsim.cube.records import Outcome, Records, as_records
 from mcsim.engine.job import unpack
@@ -29,18 +32,24 @@ class BatchResult:
     records: dict[str, Records]
     seconds: dict[str, float]
     crashed: bool = False
+    drew_globally: bool = False  # from NumPy's global generator, which no seed of ours reaches
 
 
 def run_batch(packed: tuple[str, bytes], batch: Batch) -> BatchResult:
     replicator = Replicator(unpack(packed), batch.cell, batch.estimators)
-    rows = []
+    rows, before = [], _global_position()
     with controlled_process():
         deadline = time.monotonic() + TIME_LIMIT
         for replication in batch.replications:
             rows.append(replicator.run(replication))
             if time.monotonic() > deadline:
                 break
-    return BatchResult(len(rows), by_estimator(batch, rows), dict(replicator.seconds))
+    records, seconds = by_estimator(batch, rows), dict(replicator.seconds)
+    return BatchResult(len(rows), records, seconds, drew_globally=_global_position() != before)
+
+
+def _global_position() -> bytes:
+    return pickle.dumps(np.random.get_state(legacy=False))  # noqa: NPY002
 
 
 def by_estimator(batch: Batch, rows: Sequence[Sequence[Outcome]]) -> dict[str, Records]:

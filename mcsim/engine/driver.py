@@ -19,6 +19,11 @@ SAVE_EVERY = 2.0  # seconds
 SUMMARISE_EVERY = 60.0
 TRIALS = 30  # failures without one success, after which a study is taken to be broken
 _PATIENCE = 20.0  # seconds without a worker before the driver says so
+_GLOBAL_DRAWS = (
+    "Warning: the study draws from np.random, which its seed does not reach, so these results "
+    "cannot be replayed or repeated. Draw from the argument rng, as in rng.normal(), and give "
+    "SciPy random_state=rng. If you seed np.random from rng in each call, all is well."
+)
 
 
 class Driver:
@@ -35,6 +40,7 @@ class Driver:
         self._held: list[tuple[Batch, BatchResult]] = []
         self._works = False
         self._failing_reported: set[str] = set()
+        self._global_draws_reported = False
 
     def run(self, work: Sequence[Batch]) -> None:
         """Run `work` to its end, or until the stop says so."""
@@ -96,6 +102,9 @@ class Driver:
             if records.errors and name not in self._failing_reported:
                 self._failing_reported.add(name)
                 self._progress.say(f"{_first_failure(name, batch, records)}\nThe run goes on.")
+        if result.drew_globally and not self._global_draws_reported:
+            self._global_draws_reported = True
+            self._progress.say(_GLOBAL_DRAWS)
         for name, seconds in result.seconds.items():
             self.seconds[name] += seconds
         self._progress.advance(result.count)

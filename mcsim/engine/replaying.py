@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -90,18 +91,30 @@ def _whole_cell(study: Study, given: Mapping[str, Any]) -> Cell:
     return {axis: given.get(axis, values[0]) for axis, values in study.grid.items()}
 
 
+def _as_frame(data: Any, name: str = "data") -> pd.DataFrame:
+    """The parts of a dict or a tuple stand side by side, and a matrix z becomes z_0, z_1, …"""
+    if hasattr(data, "to_frame"):
+        return data.to_frame()
+    if isinstance(data, tuple):
+        names = getattr(data, "_fields", [f"{name}_{i}" for i in range(len(data))])
+        data = dict(zip(names, data, strict=True))
+    if isinstance(data, Mapping):
+        return pd.concat([_as_frame(part, str(key)) for key, part in data.items()], axis=1)
+    frame = pd.DataFrame([data] if np.isscalar(data) else data)
+    if isinstance(frame.columns, pd.RangeIndex):
+        frame = (
+            frame.set_axis([name], axis=1) if frame.shape[1] == 1 else frame.add_prefix(f"{name}_")
+        )
+    return frame
+
+
 def _write_csv(data: Any, path: Path) -> None:
     try:
-        if hasattr(data, "to_frame"):
-            frame = data.to_frame()
-        elif isinstance(data, tuple):
-            frame = pd.concat(map(pd.DataFrame, data), axis=1, ignore_index=True)
-        else:
-            frame = pd.DataFrame(data)
+        frame = _as_frame(data)
     except (ValueError, TypeError) as error:
         raise InputError(
             f"Data of type {type(data).__name__} do not make a table ({error}). "
-            "Give the type a to_frame() method, or use mcsim.replay(...).data from Python."
+            "Use mcsim.replay(...).data from Python, or give the type a to_frame() method."
         ) from None
     try:
         frame.to_csv(path, index=not isinstance(frame.index, pd.RangeIndex), mode="x")

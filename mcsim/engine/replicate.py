@@ -21,6 +21,7 @@ from mcsim.study.streams import stream, stream_key
 GENERATOR = "(generator)"
 _LONGEST_MESSAGE = 300
 _MOST_WARNINGS = 10
+_OUR_CALLERS = ("mcsim.cli.", "mcsim.engine.", "mcsim.study.")
 
 
 class _Warnings(threading.local):
@@ -66,12 +67,17 @@ def _one_line(kind: type, message: object) -> str:
     return f"{kind.__name__}: {text}".removesuffix(": ")[:_LONGEST_MESSAGE]
 
 
-def _failure(error: BaseException, prefix: str = "") -> Outcome:
+def users_traceback(error: BaseException) -> str:
+    """The traceback, without the frames that led to the study's own functions."""
     frames = error.__traceback__
-    while frames and frames.tb_frame.f_globals["__name__"] == __name__:
+    while frames and frames.tb_frame.f_globals.get("__name__", "").startswith(_OUR_CALLERS):
         frames = frames.tb_next
-    trace = "".join(traceback.format_exception(type(error), error, frames))
-    return Outcome({}, prefix + _one_line(type(error), error), "\n".join(_warnings.caught), trace)
+    return "".join(traceback.format_exception(type(error), error, frames))
+
+
+def _failure(error: BaseException, prefix: str = "") -> Outcome:
+    message = prefix + _one_line(type(error), error)
+    return Outcome({}, message, "\n".join(_warnings.caught), users_traceback(error))
 
 
 class Replicator:

@@ -16,7 +16,7 @@ from typing import Any
 
 import mcsim
 from mcsim.cube.growth import Consent
-from mcsim.cube.manifest import Index, RunRecord
+from mcsim.cube.manifest import Index, RunRecord, default_store
 from mcsim.cube.summaries import statistics_of, summarised_quantities
 from mcsim.cube.writer import Writer, writing
 from mcsim.engine.backlog import stretches
@@ -90,6 +90,8 @@ def run(
 
         if scheduler is not None:
             connect()  # a wrong address is found before anything is written
+        for notice in _shortfalls(study, writer):
+            meter.say(notice)
         driver = Driver(writer, connect, stop, meter)
         provenance = _provenance()
         writer.manifest.runs = [*writer.manifest.runs, provenance]
@@ -118,7 +120,20 @@ def run(
 def _store_path(store: str | os.PathLike[str] | None, study: Study) -> Path:
     if "://" in str(store):
         raise InputError(f"The store {store} is a URL. Use a plain path, where writes are atomic.")
-    return Path("results", f"{study.name}.zarr") if store is None else Path(store).expanduser()
+    return default_store(study.name) if store is None else Path(store).expanduser()
+
+
+def _shortfalls(study: Study, writer: Writer) -> Iterator[str]:
+    """Where an estimator will get less than the user may expect."""
+    for name, estimator in study.estimators.items():
+        asked = study.replications * sum(map(estimator.runs_in, cells(dict(study.grid))))
+        if not asked:
+            yield f'"{name}" does not run: its `where` matches no cell of this grid.'
+        if writer.discarded.get(name, 0) > asked:
+            yield (
+                f'"{name}" had {writer.discarded[name]:,} results, and this run replaces '
+                f"{asked:,}. For the rest, run again with the flags that extended the store."
+            )
 
 
 def _rounds(

@@ -88,7 +88,7 @@ class Study:
             if axis in self.arguments:
                 raise InputError(f'"{axis}" is both an axis and a fixed argument. Remove one.')
             arguments.pop(axis, None)
-        _require_callable_with("the generator", generator, [*arguments, *grid])
+        _require_callable_with("the generator", generator, "rng", [*arguments, *grid])
         settled = {
             "generator": generator,
             "arguments": with_files(generator, arguments),
@@ -147,10 +147,14 @@ def require_distinct(kind: str, names: Iterable[str]) -> None:
 
 def parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
     """A function's parameters after the first, which takes the stream or the data."""
+    return _signature(function)[1:]
+
+
+def _signature(function: Callable[..., Any]) -> list[inspect.Parameter]:
     try:
-        return list(inspect.signature(function).parameters.values())[1:]
+        return list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):  # some compiled functions have no signature
-        return [inspect.Parameter("options", inspect.Parameter.VAR_KEYWORD)]
+        return _signature(lambda given, /, **options: None)
 
 
 def takes_stream(function: Callable[..., Any]) -> bool:
@@ -171,25 +175,33 @@ def _checked_estimator(name: str, given: Any, grid: Mapping[str, Any]) -> Estima
     if "rng" in options:
         raise InputError(f'The estimator "{name}" sets rng. Remove it: the study supplies streams.')
     supplied = [*options, "rng"] if takes_stream(function) else list(options)
-    _require_callable_with(f'the estimator "{name}"', function, supplied)
+    _require_callable_with(f'the estimator "{name}"', function, "all the data", supplied)
     for axis in estimator.where:
         if axis not in grid:
             raise unknown(f"axis in {name}.where", axis, grid)
     return Estimator(function, options, dict(estimator.where))
 
 
-def _require_callable_with(owner: str, function: Any, names: list[str]) -> None:
+def _require_callable_with(owner: str, function: Any, first: str, names: list[str]) -> None:
+    """`function` will be called with `first`, and then with the keywords `names`."""
     if not callable(function):
         raise InputError(f"Give a function as {owner}, not {function!r}.")
-    every = parameters(function)
+    own_first, every = _signature(function)[:1], parameters(function)
+    if not own_first or (
+        own_first[0].name in names and own_first[0].kind is not inspect.Parameter.POSITIONAL_ONLY
+    ):
+        lacking = (
+            f'"{own_first[0].name}" comes first in' if own_first else "Nothing can be given to"
+        )
+        raise InputError(f"{lacking} {owner}. Add a first parameter, which is given {first}.")
     named = [p for p in every if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     if not any(p.kind is p.VAR_KEYWORD for p in every):
         for name in names:
             if name not in [p.name for p in named]:
-                raise unknown(f"argument of {owner}", name, [p.name for p in named])
+                raise unknown(f"argument of {owner}:", name, [p.name for p in named])
     missing = [p.name for p in named if p.default is p.empty and p.name not in names]
     if missing:
         raise InputError(
             f"There is no value for {', '.join(missing)}, which {owner} needs. "
-            "Set it in the study, or give it a default."
+            f"Set it in the study, or give it a default. Its first parameter is given {first}."
         )

@@ -1,5 +1,6 @@
 """Study files, bundled or the user's own."""
 
+import glob
 import importlib
 import os
 import sys
@@ -12,7 +13,7 @@ from pydantic import StrictInt
 
 from mcsim.errors import InputError, unknown
 from mcsim.study.declarations import Declaration, parse
-from mcsim.study.definition import Estimator, Study
+from mcsim.study.definition import Estimator, Study, parameters
 from mcsim.study.overrides import overridden
 from mcsim.study.text import read_text, read_toml, with_files
 
@@ -82,6 +83,8 @@ def load_study(study: str | os.PathLike[str], set: Mapping[str, Any] | None = No
 
 def _study_path(study: str | os.PathLike[str]) -> Path:
     path, bundled = Path(study), bundled_studies()
+    if path.is_file() and path.suffix == ".py":
+        raise InputError(f"{path} is a script: run it with python. `mcsim run` takes a TOML file.")
     if path.is_file():
         return path
     if (path / "study.toml").is_file():
@@ -90,7 +93,9 @@ def _study_path(study: str | os.PathLike[str]) -> Path:
         return bundled[str(study)]
     if path.suffix or len(path.parts) > 1:
         raise InputError(f"There is no study file {path}. Check the path, or see `mcsim list`.")
-    raise unknown("study", study, bundled)
+    raise unknown(
+        "study", study, [*sorted(Path().glob(f"{glob.escape(path.name)}.toml")), *bundled]
+    )
 
 
 def _function_and_settings(
@@ -101,11 +106,24 @@ def _function_and_settings(
     if not isinstance(use, str) or use.count(":") != 1 or not all(use.split(":")):
         raise InputError(f'{place} in {path} needs a line like use = "my_module:my_function".')
     module_name, name = use.split(":")
+    if module_name.endswith(".py"):
+        raise InputError(f'In {place}, leave off ".py": use = "{module_name[:-3]}:{name}".')
     module = _import(module_name, path.resolve().parent, place)
     if not hasattr(module, name):
-        public = getattr(module, "__all__", [n for n in dir(module) if not n.startswith("_")])
+        own = [n for n, value in vars(module).items() if callable(value) and n[0] != "_"]
+        public = getattr(module, "__all__", own)
         raise unknown(f"function in {module_name}:", name, public)
-    return getattr(module, name), settings
+    function = getattr(module, name)
+    _refuse_misplaced_keys(function, settings, place)
+    return function, settings
+
+
+def _refuse_misplaced_keys(function: Any, settings: Mapping[str, Any], place: str) -> None:
+    """In TOML, a key at the end of the file belongs to the last section."""
+    taken = parameters(function)
+    for key in {"replications", "seed"} & settings.keys():
+        if not any(p.name == key or p.kind is p.VAR_KEYWORD for p in taken):
+            raise InputError(f"{key} stands in {place}. Move it above the file's first [section].")
 
 
 def _import(name: str, folder: Path, place: str) -> Any:
