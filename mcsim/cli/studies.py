@@ -121,7 +121,7 @@ def run(
 
 
 def _print_result(study: "Study", results: "Results") -> None:
-    from mcsim.report.pivot import NothingToShowError
+    from mcsim.report.request import NothingToShowError
 
     agrees = list(results.compare()["agrees"]) if study.paper else []
     for name in [*study.tables, None]:

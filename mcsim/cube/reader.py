@@ -2,7 +2,7 @@
 
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -39,7 +39,7 @@ class Tally:
     damaged_blocks: int = 0
     errors: Counter[str] = field(default_factory=Counter)
     warnings: Counter[str] = field(default_factory=Counter)
-    examples: dict[str, tuple[dict[str, Any], int]] = field(default_factory=dict)  # by error
+    examples: dict[str, tuple[dict[str, Any], int]] = field(default_factory=dict)  # by message
 
 
 class Cube:
@@ -50,10 +50,16 @@ class Cube:
         self.manifest = read_manifest(path)
         self._summaries: dict[str, Arrays] = {}
 
-    def blocks(self, estimator: str) -> Blocks:
+    def blocks(self, estimator: str, quantities: Collection[str] | None = None) -> Blocks:
+        """An estimator's blocks. Reading only some `quantities` is several times quicker."""
         if estimator not in self.manifest.contents:
             raise unknown("estimator", estimator, self.manifest.contents)
-        return Blocks(self.path, self.manifest, estimator)
+        manifest, contents = self.manifest, self.manifest.contents[estimator]
+        if quantities is not None:
+            wanted = {name: own for name, own in contents.quantities.items() if name in quantities}
+            contents = contents.model_copy(update={"quantities": wanted})
+            manifest = manifest.model_copy(update={"contents": {estimator: contents}})
+        return Blocks(self.path, manifest, estimator)
 
     def published(self) -> str | None:
         """The paper's values as the latest run saved them, as CSV text."""
@@ -68,6 +74,7 @@ class Cube:
         """Count the replications and their messages, checking every chunk on the way."""
         blocks, tally = self.blocks(estimator), Tally()
         for cell in blocks.cells():
+            values = self.manifest.cell(cell)
             for start in blocks.starts(int(blocks.requested[cell])):
                 block = blocks.read(cell, start)
                 tally.done += int((block.status == Status.DONE).sum())
@@ -76,10 +83,11 @@ class Cube:
                 for position in np.flatnonzero(block.status == Status.FAILED).tolist():
                     tally.failed += 1
                     tally.errors[block.error[position]] += 1
-                    example = self.manifest.cell(cell), start + position
-                    tally.examples.setdefault(block.error[position], example)
-                for text in filter(None, block.warnings):
-                    tally.warnings.update(text.split("\n"))
+                    tally.examples.setdefault(block.error[position], (values, start + position))
+                for position in np.flatnonzero(block.warnings).tolist():
+                    for message in block.warnings[position].split("\n"):
+                        tally.warnings[message] += 1
+                        tally.examples.setdefault(message, (values, start + position))
         return tally
 
     def summary(self, estimator: str) -> "xr.Dataset":

@@ -24,14 +24,14 @@ from mcsim.engine.batch import Batch
 from mcsim.engine.clusters import choose_cluster
 from mcsim.engine.driver import Driver
 from mcsim.engine.job import as_job, pack
+from mcsim.engine.misspellings import absent_quantities, check_declarations
 from mcsim.engine.preflight import check_designs, check_disk
 from mcsim.engine.progress import Progress
 from mcsim.engine.stopping import Precision, Stop, next_look
 from mcsim.engine.tasks import Tasks
 from mcsim.errors import InputError, unknown
-from mcsim.report.checks import check_declarations
 from mcsim.results import Results
-from mcsim.study.definition import Study, parameters
+from mcsim.study.definition import Study
 from mcsim.study.grid import Cell, as_list, cells, label
 from mcsim.study.record import record
 
@@ -72,7 +72,7 @@ def run(
     study.only(recompute or list(study.estimators))  # refuses unknown names
     workers_source = choose_cluster(workers, scheduler, cluster, client)
     check_disk(study, path)
-    check_declarations(study, [parameter.name for parameter in parameters(study.generator)])
+    check_declarations(study)
     described, packed = record(study), pack(as_job(study))  # before a check can alter any state
     check_designs(study)
 
@@ -112,7 +112,7 @@ def run(
         meter.say(f"Stopped. Finished work is saved in {path}; the same command carries on.")
         raise KeyboardInterrupt if stop.signal == signal.SIGINT else SystemExit(128 + stop.signal)
     results = Results(path)
-    for line in results.cautions():
+    for line in [*absent_quantities(study, writer.manifest), *results.cautions()]:
         meter.say(line)
     return results
 

@@ -1,6 +1,5 @@
 """Single replications, read a block at a time so that memory stays small."""
 
-import copy
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -21,17 +20,6 @@ def _read(cube: Cube, estimator: str, blocks: Blocks, cell: Index, start: int) -
     return block
 
 
-def _blocks_of(cube: Cube, estimator: str, quantities: Collection[str]) -> Blocks:
-    """Blocks that read these quantities alone, which is several times quicker."""
-    contents = cube.manifest.contents[estimator]
-    wanted = {name: own for name, own in contents.quantities.items() if name in quantities}
-    narrow = copy.copy(cube)
-    narrow.manifest = cube.manifest.model_copy(
-        update={"contents": {estimator: contents.model_copy(update={"quantities": wanted})}}
-    )
-    return narrow.blocks(estimator)
-
-
 def one_replication(
     cube: Cube,
     estimator: str,
@@ -40,7 +28,7 @@ def one_replication(
     chosen: Mapping[str, Sequence[int]],
 ) -> dict[str, np.ndarray]:
     """A replication in the shape of a summary with one statistic, read in the `chosen` cells."""
-    blocks, shape = _blocks_of(cube, estimator, quantities), cube.manifest.shape
+    blocks, shape = cube.blocks(estimator, quantities), cube.manifest.shape
     width = (len(blocks.contents.variables),)
     values = {
         name: np.full((*shape, 1, *(() if own is None else width)), np.nan)
@@ -66,7 +54,7 @@ def draws_of_rows(cube: Cube, frame: pd.DataFrame) -> Iterator[tuple[Any, np.nda
     """The index of each row of a tidy frame, with the valid draws behind it."""
     positions = cube.manifest.positions()
     for (estimator, *labels), rows in frame.groupby(["estimator", *positions], sort=False):
-        blocks = _blocks_of(cube, estimator, set(rows["quantity"]))
+        blocks = cube.blocks(estimator, set(rows["quantity"]))
         cell = tuple(positions[axis][text] for axis, text in zip(positions, labels, strict=True))
         column = {name: i for i, name in enumerate(blocks.contents.variables)}
         series = list(zip(rows["quantity"], rows["variable"], strict=True))

@@ -12,7 +12,6 @@ from mcsim.cube.reader import Cube
 from mcsim.errors import InputError
 from mcsim.report import agreement, defaults
 from mcsim.report.request import (
-    NothingToShowError,
     basis,
     gaps,
     requested,
@@ -24,7 +23,6 @@ from mcsim.report.table import DISAGREES, Labels, Table
 from mcsim.report.tidy import display_order, keys_of, ordered_keys
 from mcsim.study.declarations import DIMENSIONS, TableSpec, placed
 
-__all__ = ["NothingToShowError", "build_table"]
 _COLUMNS_UNASKED = 8
 _SUM = "(sum)"
 _WITH_EXPONENT = -1  # in place of a number of decimals

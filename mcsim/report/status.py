@@ -1,5 +1,6 @@
 """How a store stands: what it holds, what is pending, and what failed."""
 
+import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
@@ -20,9 +21,16 @@ _VALUES_SHOWN = 20
 
 def replay_command(cube: Cube, cell: Mapping[str, Any], replication: int) -> str:
     sets = [f"--set {shlex.quote(f'{axis}={label(value)}')}" for axis, value in cell.items()]
-    return " ".join(
-        [f"mcsim replay STUDY {replication} --store", shlex.quote(str(cube.path)), *sets]
-    )
+    start = ["mcsim", "replay", _study_as_typed(cube), str(replication), "--store", str(cube.path)]
+    return " ".join([shlex.join(start), *sets])
+
+
+def _study_as_typed(cube: Cube) -> str:
+    """How the latest `mcsim run` named the study. One that was run from Python has no such name."""
+    for run in reversed(cube.manifest.runs):
+        if typed := re.match(r"mcsim run (?:'([^']+)'|([^-\s]\S*))", run.command):
+            return typed[1] or typed[2]
+    return "STUDY"
 
 
 def axes(cube: Cube) -> list[tuple[str, str]]:
@@ -120,8 +128,7 @@ def _troubles(cube: Cube, name: str, tally: Tally) -> list[str]:
         lines += ["", f"{kind} of {name}:"] * bool(counted)
         for message, count in counted.most_common(_MESSAGES_SHOWN):
             lines.append(f"{count:>9,}  {message}")
-            if counted is tally.errors:
-                lines.append(f"{'':9}  {replay_command(cube, *tally.examples[message])}")
+            lines.append(f"{'':9}  {replay_command(cube, *tally.examples[message])}")
         if len(counted) > _MESSAGES_SHOWN:
             lines.append(f"{'':9}  and {len(counted) - _MESSAGES_SHOWN:,} other messages")
     return lines

@@ -1,5 +1,6 @@
 """A newcomer's mistakes are named, with their remedies."""
 
+import shlex
 from collections import namedtuple
 
 import numpy as np
@@ -115,3 +116,21 @@ def test_vectors_and_matrices_are_written_side_by_side(data, columns, tmp_path):
     mcsim.replay(study, 0, {"n": 5}, csv=tmp_path / "data.csv")
     expected = pd.DataFrame(np.column_stack([Y, Z]), columns=columns)
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "data.csv"), expected)
+
+
+def test_a_misspelt_quantity_in_a_table_is_named_after_the_run(run, capsys):
+    tables = {"right": {"quantity": "ends"}, "wrong": {"quantity": "estimat"}}
+    run(location(tables=tables))
+    said = capsys.readouterr().err
+    assert 'table wrong: "estimat". Did you mean "estimate"?' in said
+    assert "right" not in said
+
+
+def test_the_command_that_status_gives_for_a_warning_replays_it(cli, client, tmp_path):
+    (tmp_path / "my study.toml").write_text(STUDY.format("own:draw", "").replace(":broken", ":log"))
+    log = "def log(data):\n    return {'log': np.log(data)}\n"
+    (tmp_path / "own.py").write_text(FUNCTIONS + log)
+    cli("run", "my study.toml", "--replications", 20, "--scheduler", client.scheduler.address)
+    status = cli("status", "results/my study.zarr").out
+    command = next(line for line in status.splitlines() if "mcsim replay" in line)
+    assert "log: nan" in cli(*shlex.split(command)[1:]).out

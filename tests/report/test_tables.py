@@ -12,7 +12,7 @@ from report_support import Page
 from support import location
 
 import mcsim
-from mcsim.report.checks import check_declarations
+from mcsim.engine.misspellings import check_declarations
 
 
 def test_cells_are_the_statistics_of_the_replications(results):
@@ -165,13 +165,13 @@ HEADER = "table,n,quantity,statistic,value\n"
 )
 def test_malformed_published_values_are_refused(study, values, message):
     with pytest.raises(mcsim.InputError, match=message):
-        check_declarations(replace(study, paper={"values": values}), ["shift"])
+        check_declarations(replace(study, paper={"values": values}))
 
 
 @pytest.mark.parametrize("spec", [{"rows": "lwa"}, {"where": {"lwa": "t"}}, {"statistic": "lwa"}])
 def test_a_misspelt_declaration_is_refused(study, spec):
     with pytest.raises(mcsim.InputError, match=r'in .*table 1: "lwa"'):
-        check_declarations(replace(study, tables={"1": spec}), ["shift"])
+        check_declarations(replace(study, tables={"1": spec}))
 
 
 def test_results_show_themselves_in_a_notebook(results, awkward):
@@ -233,7 +233,7 @@ def test_an_axis_may_be_named_like_a_part_of_a_table(run):
 def test_an_axis_named_like_a_column_of_the_comparison_is_refused(study):
     with pytest.raises(mcsim.InputError, match='"z" cannot name an axis'):
         check_declarations(
-            replace(study, generator=lambda rng, **_: 0, grid={**study.grid, "z": [1]}), ["shift"]
+            replace(study, generator=lambda rng, **_: 0, grid={**study.grid, "z": [1]})
         )
 
 

@@ -1,19 +1,19 @@
-"""Catching a misspelt name in a study's tables, figures and published values before it runs."""
+"""Catching a misspelt name in a study's tables, figures and published values."""
 
-from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterable, Iterator
 
+from mcsim.cube.manifest import Manifest
 from mcsim.cube.statistics import STATISTICS
 from mcsim.errors import InputError, unknown
 from mcsim.study.declarations import DIMENSIONS, DRAW, placed
+from mcsim.study.definition import Study, parameters
+from mcsim.study.outputs import TRUTH_SUFFIX
 from mcsim.study.published import COMPARISON_COLUMNS, OPTIONAL, REQUIRED, published_rows
 
-if TYPE_CHECKING:
-    from mcsim.study.definition import Study
 
-
-def check_declarations(study: "Study", arguments: Iterable[str]) -> None:
-    """Any of the generator's `arguments` may be named, since `--set` can make it an axis."""
+def check_declarations(study: Study) -> None:
+    """Any of the generator's arguments may be named, since `--set` can make it an axis."""
+    arguments = [parameter.name for parameter in parameters(study.generator)]
     axes = list(dict.fromkeys([*study.grid, *study.arguments, *arguments]))
     for kind, declared in (("table", study.tables), ("figure", study.figures)):
         for name, spec in declared.items():
@@ -31,6 +31,20 @@ def check_declarations(study: "Study", arguments: Iterable[str]) -> None:
         _require("column in the published values:", header, [*REQUIRED, *OPTIONAL, *axes])
         statistics = (row[header.index("statistic")] for row in rows)
         _require("statistic in the published values:", statistics, [*STATISTICS, DRAW])
+
+
+def absent_quantities(study: Study, manifest: Manifest) -> Iterator[str]:
+    """Outputs are known only from results, so their names are checked after the run."""
+    stored = {name: contents.quantities for name, contents in manifest.contents.items()}
+    for kind, declared in (("table", study.tables), ("figure", study.figures)):
+        for name, spec in declared.items():
+            sources = [stored.get(estimator, {}) for estimator in spec.estimator or stored]
+            known = [q for source in sources for q in source if not q.endswith(TRUTH_SUFFIX)]
+            for quantity in spec.quantity if all(sources) else []:
+                if quantity not in known:
+                    yield str(
+                        unknown(f"quantity in {kind} {name}:", quantity, dict.fromkeys(known))
+                    )
 
 
 def _require(kind: str, names: Iterable[str], valid: Collection[str]) -> None:
