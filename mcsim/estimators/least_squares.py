@@ -1,7 +1,5 @@
 """Pooled OLS and the within estimator, with errors clustered by unit."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import stdtrit
 
@@ -9,20 +7,12 @@ from mcsim.errors import InputError
 from mcsim.estimators.rank import require_full_rank
 from mcsim.estimators.regression import Regression, regression, require_clusters
 from mcsim.estimators.result import Fit
+from mcsim.estimators.trial import checked_by_trial
 from mcsim.panel.data import Panel, require_panel
 from mcsim.panel.effects import CONSTANT_NAME
-from mcsim.study.checks import checked_by
 
 
-def _check_ols(panel: Panel, **options: Any) -> None:
-    ols(panel, **options)
-
-
-def _check_within(panel: Panel, **options: Any) -> None:
-    within(panel, **options)
-
-
-@checked_by(_check_ols)
+@checked_by_trial
 def ols(panel: Panel, *, lags: int | None = None, effects: str = "constant") -> Fit:
     """Pooled least squares, with errors clustered by unit (robust ones for a cross-section).
 
@@ -38,7 +28,7 @@ def ols(panel: Panel, *, lags: int | None = None, effects: str = "constant") -> 
     return _least_squares("Pooled OLS", data, data.freedom)
 
 
-@checked_by(_check_within)
+@checked_by_trial
 def within(panel: Panel, *, lags: int | None = None, effects: str = "constant") -> Fit:
     """Least squares on deviations from each unit's means, with errors clustered by unit.
 

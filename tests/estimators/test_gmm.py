@@ -167,6 +167,19 @@ def test_intervals_and_tests_have_their_levels(steps):
         assert abs(np.mean(rejected) - 0.05) < 3 * math.sqrt(0.05 * 0.95 / repeats), name
 
 
+@pytest.mark.parametrize("kind", ["system", "difference"])
+def test_the_endogenous_regressors_instruments_are_valid(kind):
+    """They are weak, so it takes many units. Then one lag too near is plain to see."""
+    found, truth = variables(50_000), {"y_lag1": 0.5, "x1": 0.1, "x2": 0, "w1": 0, "w2": 0.13}
+    right, wrong = (
+        gmm(Panel(found, "y", **{role: ["w1", "w2"]}), equations=kind, collapse=True)
+        for role in ("endogenous", "predetermined")
+    )
+    gaps = [((f.coef - pd.Series(truth)) / f.sd)[list(truth)].abs() for f in (right, wrong)]
+    assert (gaps[0] < 3.5).all() and gaps[1]["w2"] > 10
+    assert right.diagnostics["hansen_p"] > 0.001 > wrong.diagnostics["hansen_p"]
+
+
 @given(
     st.sampled_from(["x1", "w2"]),
     st.integers(-9, 9),

@@ -13,9 +13,9 @@ from mcsim.estimators.moments.equations import Equations, Specification, set_up
 from mcsim.estimators.moments.instruments import lag_limit
 from mcsim.estimators.moments.linear import LinearGmm, SingularWeights, Step
 from mcsim.estimators.result import Fit
+from mcsim.estimators.trial import checked_by_trial
 from mcsim.panel.data import Panel, require_panel
 from mcsim.panel.effects import EFFECTS
-from mcsim.study.checks import checked_by
 
 EQUATIONS = ("system", "difference")
 STEPS = {"1": "one-step", "2": "two-step", "iterated": "iterated"}
@@ -23,11 +23,7 @@ MAX_STEPS = 1000
 _SETTLED = 1e-8  # the change in each estimate, over its standard error
 
 
-def _check(panel: Panel, **options: Any) -> None:
-    gmm(panel, **options)
-
-
-@checked_by(_check)
+@checked_by_trial
 def gmm(
     panel: Panel,
     *,
@@ -52,21 +48,22 @@ def gmm(
     """
     require_panel(panel, "GMM")
     require_choice("equations", equations, EQUATIONS)
-    require_choice("steps", str(steps), STEPS)
+    steps = str(steps)
+    require_choice("steps", steps, STEPS)
     require_choice("effects", effects, EFFECTS)
     require_flag("collapse", collapse)
     system = equations == "system"
     stacked = set_up(
         panel, Specification(lags, system, effects, lag_limit(instrument_lags), collapse)
     )
-    coef, covariance, diagnostics = estimate(stacked, str(steps))
+    coef, covariance, diagnostics = estimate(stacked, steps)
     notes = ["Period effects are in the model."] * (effects == "time")
     if stacked.n_dropped:
         notes.append(f"Dropped {stacked.n_dropped:,} empty or linearly dependent instrument(s).")
-    errors = "are robust" if str(steps) == "1" else "have Windmeijer's correction"
+    errors = "are robust" if steps == "1" else "have Windmeijer's correction"
     shown = slice(stacked.n_effects if effects == "time" else 0, None)
     return Fit(
-        method=f"{equations.capitalize()} GMM, {STEPS[str(steps)]}",
+        method=f"{equations.capitalize()} GMM, {STEPS[steps]}",
         names=stacked.names[shown],
         estimates={"coef": coef[shown], "coef_sd": np.sqrt(np.diag(covariance))[shown]},
         n_units=stacked.n_units,
