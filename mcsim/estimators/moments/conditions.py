@@ -101,10 +101,8 @@ def usable(
         kept = instruments.subset(flags)
         residuals = np.random.default_rng(0).standard_normal(complete.shape)
         moments = np.zeros((len(kept.names), complete.shape[1]))
-        for j, t, differenced, row in zip(
-            kept.moment, kept.period, kept.in_differences, kept.values, strict=True
-        ):
-            moments[j] += row * (residuals[t] - differenced * residuals[t - 1])
+        for period, rows, weights in kept.by_period(periods):
+            moments[rows] += weights * residuals[period]
         flags[flags] = independent(moments @ moments.T)
     if flags.all():
         return instruments, gram, []
