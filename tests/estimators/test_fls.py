@@ -86,9 +86,9 @@ def test_mc3_matches_bms_on_all_41_regressors(reference):
         assert (ours.inclusion_prob - theirs.pip).abs().max(skipna=False) < 0.03
         # A shift of 0.03 in a probability of 1/2 moves a mean by at most 0.06 deviations.
         assert ((ours.coef - theirs.post_mean).abs() < 0.06 * theirs.post_sd).all()
-        # The deviation of a rare regressor rests on a few visits, in BMS's chains as in ours.
-        common = theirs.pip > 0.2
-        assert_allclose(ours.coef_sd[common], theirs.post_sd[common], rtol=0.03 / 0.2 / 2)
+        # A rare regressor's variance is about proportional to its probability.
+        shift = 0.03 / theirs.pip.clip(upper=0.2) / 2
+        assert ((ours.coef_sd - theirs.post_sd).abs() < shift * theirs.post_sd).all()
 
 
 @pytest.mark.parametrize("within", [False, True])
@@ -174,8 +174,7 @@ def test_mc3_matches_enumeration_within_its_reported_error(panel, options):
     exact = fls(panel, **options)
     fit = fls(panel, np.random.default_rng(1), search="mc3", draws=200_000, **options)
     error = fit.estimates["inclusion_prob_error"]
-    # The error of a regressor that no draw leaves out is 0.
-    assert (abs(fit.inclusion_prob - exact.inclusion_prob) <= 4 * error + 1e-4).all()
+    assert (abs(fit.inclusion_prob - exact.inclusion_prob) <= 4 * error).all()
     assert 0 < error.max() == fit.diagnostics["mc3_error"] < 0.01
     assert (abs(fit.coef - exact.coef) < 0.05 * exact.sd).all()
     assert_array_equal(fit.models.included[0], exact.models.included[0])
@@ -183,6 +182,17 @@ def test_mc3_matches_enumeration_within_its_reported_error(panel, options):
     ratios = fit.models.probability / [exact.models.probability_of(m) for m in fit.models.included]
     assert_allclose(ratios, ratios[0], rtol=1e-5)
     assert ratios[0] == pytest.approx(1, abs=0.02)
+
+
+def test_mc3_gives_the_exact_deviations_of_rare_regressors_too():
+    panel, options = Panel(cross_section(count=12), "y"), {"prior": "binomial", "prior_size": 2}
+    exact = fls(panel, **options)
+    assert exact.inclusion_prob.min() < 0.02
+    fits = [fls(panel, seed, search="mc3", draws=120_000, **options) for seed in range(20)]
+    ratios = np.array([(fit.sd / exact.sd) ** 2 for fit in fits])
+    errors = ratios.std(axis=0, ddof=1) / np.sqrt(len(fits))
+    assert (abs(ratios.mean(axis=0) - 1) < 4 * errors).all()
+    assert errors.max() < 0.04
 
 
 def test_mc3_is_seeded_chosen_past_22_candidates_and_warns_when_short():
@@ -257,6 +267,7 @@ def test_a_fit_is_scored_against_the_truth_and_can_be_pickled():
         ({}, {"g": "brick"}, 'Did you mean "bric".*positive number'),
         ({}, {"g": 0}, "above 0"),
         ({}, {"keep": ["x9"]}, "term to keep"),
+        ({}, {"keep": 3}, "term to keep"),
         ({}, {"within": "yes"}, "true or false"),
         ({}, {"within": True}, "two periods"),
         ({}, {"lags": 1}, "too few for 1 lag"),

@@ -36,7 +36,7 @@ class ModelPrior:
         return log_prior
 
 
-def check_prior(prior: str, prior_size: float | None, candidates: int) -> None:
+def _check_prior(prior: str, prior_size: float | None, candidates: int) -> None:
     require_choice("prior", prior, PRIORS)
     if prior_size is None:
         return
@@ -59,7 +59,7 @@ def model_prior(
     π is Beta(1, (K − prior_size)/prior_size). "dilution" is the binomial prior times the
     determinant of the model's correlation matrix (George 2001, as in Li 2008, equation 3.24).
     """
-    check_prior(prior, prior_size, count)
+    _check_prior(prior, prior_size, count)
     share = 0.5 if prior_size is None else prior_size / count
     sizes = np.arange(count + 1)
     if prior == "beta-binomial":
@@ -67,9 +67,7 @@ def model_prior(
     by_size = sizes * np.log(share / (1 - share))
     if prior != "dilution" or count < 2:
         return ModelPrior(by_size)
-    with np.errstate(invalid="ignore", divide="ignore"):
-        correlation = np.nan_to_num(
-            np.corrcoef(list(candidates))
-        )  # a constant correlates with nothing
+    with np.errstate(invalid="ignore", divide="ignore"):  # a constant correlates with nothing
+        correlation = np.nan_to_num(np.corrcoef(list(candidates)))
     np.fill_diagonal(correlation, 1.0)
     return ModelPrior(by_size, correlation)

@@ -8,13 +8,14 @@ import numpy as np
 from mcsim.errors import unknown
 from mcsim.estimators.averaging import progress
 from mcsim.estimators.result import Models
+from mcsim.study.grid import as_list
 
 _MODELS_AT_ONCE = 2048
 
 
 def kept_flags(names: Sequence[str], keep: Iterable[str] | str) -> np.ndarray:
     """Which of `names` stay in every model."""
-    keep = [keep] if isinstance(keep, str) else list(keep)
+    keep = as_list(keep)
     for name in keep:
         if name not in names:
             raise unknown("term to keep", name, names)

@@ -37,7 +37,7 @@ def _check(panel: Panel, **options: Any) -> None:
 @checked_by(_check)
 def fls(
     panel: Panel,
-    rng: np.random.Generator | None = None,
+    rng: np.random.Generator | int | None = None,
     *,
     lags: int | None = None,
     effects: str = "constant",
@@ -67,7 +67,7 @@ def fls(
     data, problem, shown = space.data, space.problem, space.shown
     diagnostics: dict[str, Any]
     if space.by_mc3:
-        rng = np.random.default_rng(0) if rng is None else rng
+        rng = np.random.default_rng(0 if rng is None else rng)
         sums, leaders, log_total, errors = sample_models(problem, space.n_kept, draws, rng)
         diagnostics = {"search": "MC3", "draws": draws}
     else:
