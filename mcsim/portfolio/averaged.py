@@ -1,6 +1,7 @@
 """What the two averages over predictors share: their limits, and the step from draws to advice."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -8,8 +9,20 @@ from mcsim.errors import InputError, require_count
 from mcsim.estimators.averaging.space import kept_flags, ranked
 from mcsim.portfolio.forecast import Advice, Investor, Parameters
 from mcsim.portfolio.market import Market
+from mcsim.study.checks import Function, checked_by
 
-_MOST_CANDIDATES, _MOST_DRAWS = 15, 200_000
+_MOST_CANDIDATES = 15
+_FEWEST_DRAWS, _MOST_DRAWS = 100, 200_000
+
+
+def checked_by_short_trial(estimator: Function) -> Function:
+    """Before a run, fit one market from each cell with the fewest draws."""
+
+    def check(market: Market, *, draws: int, **options: Any) -> None:
+        check_draws(draws)
+        estimator(market, draws=_FEWEST_DRAWS, **options)
+
+    return checked_by(check)(estimator)
 
 
 def kept_candidates(market: Market, keep: Sequence[str]) -> np.ndarray:
@@ -22,7 +35,7 @@ def kept_candidates(market: Market, keep: Sequence[str]) -> np.ndarray:
 
 
 def check_draws(draws: int) -> None:
-    require_count("draws", draws, minimum=100)
+    require_count("draws", draws, minimum=_FEWEST_DRAWS)
     if draws > _MOST_DRAWS:
         raise InputError(f"draws is {draws:,}. Use at most {_MOST_DRAWS:,}.")
 
@@ -65,7 +78,7 @@ def advise(
     }
     return Advice(
         method=method,
-        names=market.candidates,
+        names=tuple(map(str, market.candidates)),  # a data frame's columns may be numbers
         estimates=estimates | exact,
         n_units=1,
         n_obs=market.n_obs,

@@ -1,23 +1,18 @@
 """The investor who takes returns to be unpredictable (Li 2008, section 3.3)."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
 from mcsim.errors import require_flag
+from mcsim.estimators.trial import checked_by_trial
 from mcsim.portfolio.choice import mtos, optimal_share
 from mcsim.portfolio.forecast import HORIZONS, Advice, Investor
 from mcsim.portfolio.market import Market
-from mcsim.study.checks import checked_by
 
 
-def _check(market: Market, **options: Any) -> None:
-    unpredictable(market, **options)
-
-
-@checked_by(_check)
+@checked_by_trial
 def unpredictable(
     market: Market,
     *,

@@ -148,6 +148,7 @@ class Advice(Fit):
         return super().score_against(truth) | {n: Vector(labels, v) for n, v in outlook.items()}
 
     def __repr__(self) -> str:
-        tables = (self.to_frame(), self.by_horizon)
-        shown = [table.to_string(float_format="{:.4f}".format) for table in tables]
-        return "\n".join([f"{self.method}: {self.n_obs:,} months", *shown])
+        return f"{super().__repr__().rstrip()}\n\n{self.by_horizon.round(4).to_string()}"
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + self.by_horizon.round(4).to_html()

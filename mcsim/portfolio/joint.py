@@ -1,29 +1,28 @@
 """Averaging over predictors in the system of all equations (Li 2008, sections 3.4.3 and 3.5)."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from mcsim.errors import require_flag
 from mcsim.estimators.averaging.priors import model_prior
 from mcsim.estimators.averaging.space import all_models, normalised
-from mcsim.portfolio.averaged import advise, allotted, check_draws, kept_candidates
+from mcsim.portfolio.averaged import (
+    advise,
+    allotted,
+    check_draws,
+    checked_by_short_trial,
+    kept_candidates,
+)
 from mcsim.portfolio.forecast import HORIZONS, Advice, Investor
 from mcsim.portfolio.gibbs import log_bayes_factors, sample
 from mcsim.portfolio.market import Market
-from mcsim.study.checks import checked_by
 
 
-def _check(market: Market, *, draws: int, **options: Any) -> None:
-    check_draws(draws)
-    system(market, draws=100, **options)
-
-
-@checked_by(_check)
+@checked_by_short_trial
 def system(
     market: Market,
-    rng: np.random.Generator | None = None,
+    rng: np.random.Generator | int | None = None,
     *,
     risk_aversion: float = 5.0,
     horizons: Sequence[int] = HORIZONS,
@@ -53,7 +52,7 @@ def system(
     models, width, n_obs = all_models(kept), len(kept) + 1, market.n_obs
     free = market.columns.T[1:width][~kept]
     log_prior = model_prior(prior, prior_size, len(free), free).log_prior(models[:, ~kept])
-    rng = np.random.default_rng(0) if rng is None else rng
+    rng = np.random.default_rng(0 if rng is None else rng)
 
     # A block of this precision is a smaller model's prior (3.40).
     precision = market.gram[1:width, 1:width] / max(n_obs, len(kept) ** 2)

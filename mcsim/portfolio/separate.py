@@ -1,7 +1,7 @@
 """Averaging over predictors in the return equation alone (Li 2008, section 3.4.2)."""
 
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
@@ -9,21 +9,21 @@ from mcsim.estimators.averaging.space import all_models
 from mcsim.estimators.gprior.fls import fls
 from mcsim.estimators.result import Models
 from mcsim.panel.data import Panel
-from mcsim.portfolio.averaged import advise, allotted, check_draws, kept_candidates
+from mcsim.portfolio.averaged import (
+    advise,
+    allotted,
+    check_draws,
+    checked_by_short_trial,
+    kept_candidates,
+)
 from mcsim.portfolio.forecast import HORIZONS, Advice, Investor
 from mcsim.portfolio.market import Market
-from mcsim.study.checks import checked_by
 
 
-def _check(market: Market, *, draws: int, **options: Any) -> None:
-    check_draws(draws)
-    single_equation(market, draws=100, **options)
-
-
-@checked_by(_check)
+@checked_by_short_trial
 def single_equation(
     market: Market,
-    rng: np.random.Generator | None = None,
+    rng: np.random.Generator | int | None = None,
     *,
     risk_aversion: float = 5.0,
     horizons: Sequence[int] = HORIZONS,
@@ -53,7 +53,7 @@ def single_equation(
     probability_of = cast(Models, fit.models).probability_of
     with_constant = np.insert(models, 0, True, axis=1)
     probability = np.array([probability_of(model) for model in with_constant])
-    rng = np.random.default_rng(0) if rng is None else rng
+    rng = np.random.default_rng(0 if rng is None else rng)
 
     g = fit.diagnostics["g"]
     returns = [

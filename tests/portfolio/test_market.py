@@ -114,3 +114,17 @@ def test_averaging_refuses_what_it_cannot_do(estimator):
     ]:
         with pytest.raises(InputError, match=message):
             estimator(market, **options)
+
+
+@pytest.mark.parametrize("estimator", [system, single_equation, unpredictable])
+def test_advice_shows_its_shares_in_a_terminal_and_in_a_notebook(estimator):
+    fit = estimator(Market(frame().set_axis([0, 1], axis=1), 0), horizons=[7])
+    share = str(fit.by_horizon["share"].round(4)[7])
+    for shown in (repr(fit), fit._repr_html_()):
+        assert "return_sd" in shown and share in shown
+
+
+@pytest.mark.parametrize("estimator", [system, single_equation])
+def test_a_seed_can_stand_for_its_generator(estimator):
+    seeded, given = (estimator(Market(frame(), "r"), rng) for rng in (3, np.random.default_rng(3)))
+    assert seeded.by_horizon.equals(given.by_horizon)
