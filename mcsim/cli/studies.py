@@ -73,7 +73,7 @@ def run(
     ] = None,
     only: Only = None,
     workers: Annotated[
-        int | None, Option(metavar="W", help="Local processes. [default: one a core]")
+        int | None, Option(metavar="W", help="Local processes. [default: one per core]")
     ] = None,
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Use a Dask scheduler that is running.")

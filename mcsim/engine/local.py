@@ -1,4 +1,4 @@
-"""The default cluster: one process a core on this machine, listening on loopback only."""
+"""The default cluster: one process per core on this machine, listening on loopback only."""
 
 import asyncio
 import logging

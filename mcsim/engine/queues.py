@@ -32,7 +32,7 @@ def cluster_class(file: ClusterFile) -> Any:
 
 
 def job_options(file: ClusterFile) -> dict[str, Any]:
-    """The keywords of one job: the file's, with one process a core and dashboards on loopback."""
+    """The keywords of one job: the file's, with one process per core and dashboards on loopback."""
     job_class = cluster_class(file).job_cls
     valid = {
         key

@@ -54,7 +54,7 @@ def run(
 ) -> Results:
     """Compute what `store` lacks of `study`, and return the results.
 
-    The store defaults to `results/<name>.zarr`. The work runs on so many local `workers` (one a
+    The store defaults to `results/<name>.zarr`. The work runs on so many local `workers` (one per
     core by default), a Dask `client`, a `scheduler`'s address, or the cluster of a `cluster` file.
     `recompute` names estimators whose stored results are to be replaced, and `accept_changed_code`
     vouches that edits to the code alter no stored result. `max_time` ends the run cleanly within
@@ -111,6 +111,8 @@ def run(
     if stop.signal is not None:
         meter.say(f"Stopped. Finished work is saved in {path}; the same command carries on.")
         raise KeyboardInterrupt if stop.signal == signal.SIGINT else SystemExit(128 + stop.signal)
+    if provenance.outcome != "finished":
+        meter.say(f"Time ran out with {meter.done:,} of {meter.total:,} replications done.")
     results = Results(path)
     for line in [*absent_quantities(study, writer.manifest), *results.cautions()]:
         meter.say(line)

@@ -7,9 +7,9 @@ from mcsim.errors import InputError
 from mcsim.estimators.rank import require_full_rank
 from mcsim.estimators.regression import Regression, regression, require_clusters
 from mcsim.estimators.result import Fit
-from mcsim.estimators.trial import checked_by_trial
 from mcsim.panel.data import Panel, require_panel
 from mcsim.panel.effects import CONSTANT_NAME
+from mcsim.study.checks import checked_by_trial
 
 
 @checked_by_trial

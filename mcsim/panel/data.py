@@ -88,7 +88,7 @@ class Panel:
             if own != shape:
                 raise InputError(
                     f"The shape of {name} is {own}, and that of {outcome} is {shape}. "
-                    "Give every variable one row a unit and one column a period."
+                    "Give every variable one row per unit and one column per period."
                 )
         self._designs: dict[int, Design] = {}
 
@@ -118,7 +118,7 @@ class Panel:
         return self._designs[lags]
 
     def to_frame(self) -> "pd.DataFrame":
-        """Long format: one row a unit and period."""
+        """Long format: one row per unit and period."""
         import pandas as pd
 
         index = pd.MultiIndex.from_product([self.units, self.periods], names=["unit", "period"])

@@ -1,4 +1,4 @@
-"""From a table with one row a unit and period to a `Panel`."""
+"""From a table with one row per unit and period to a `Panel`."""
 
 from dataclasses import dataclass
 

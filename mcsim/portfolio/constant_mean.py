@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import stdtrit
 
 from mcsim.errors import require_flag
-from mcsim.estimators.trial import checked_by_trial
 from mcsim.portfolio.choice import mtos, optimal_share
 from mcsim.portfolio.forecast import HORIZONS, Advice, Investor
 from mcsim.portfolio.market import Market
+from mcsim.study.checks import checked_by_trial
 
 
 @checked_by_trial

@@ -84,7 +84,7 @@ def _facts(cube: Cube) -> list[tuple[str, str]]:
     facts = [("estimators", ", ".join(contents) or "none yet"), *status.axes(cube)]
     if asked:
         count = " to ".join(f"{n:,}" for n in dict.fromkeys([asked[0], asked[-1]]))
-        facts.append(("replications", count + " a cell" * bool(study.grid)))
+        facts.append(("replications", count + " per cell" * bool(study.grid)))
     return [*facts, ("seed", str(study.seed)), ("store", str(cube.path))]
 
 

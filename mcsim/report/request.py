@@ -133,7 +133,7 @@ def basis(cube: Cube, spec: Display, frame: pd.DataFrame, shown: Collection[str]
     estimator = held.pop("estimator", "") * (len(cube.manifest.contents) > 1)
     least, most = int(frame[".valid"].min()), int(frame[".valid"].max())
     count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
-    size = f"{count} replication{'s' * (count != '1')}" + " a cell" * bool(cube.manifest.shape)
+    size = f"{count} replication{'s' * (count != '1')}" + " per cell" * bool(cube.manifest.shape)
     if spec.replication is not None:
         size = f"one data set (replication {spec.replication})"
     labels = cube.manifest.study.labels

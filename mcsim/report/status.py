@@ -63,7 +63,7 @@ def cautions(cube: Cube) -> list[str]:
                 f"For the messages: mcsim status {shlex.quote(str(cube.path))}"
             )
     if pending:
-        lines.append(f"{pending:,} results are still pending. The same command carries on.")
+        lines.append(f"{pending:,} results are still pending. Repeat the run that asked for them.")
     return list(map(printable, lines))
 
 

@@ -20,3 +20,8 @@ def checked_by(check: Callable[..., object]) -> Callable[[Function], Function]:
         return function
 
     return attach
+
+
+def checked_by_trial(estimator: Function) -> Function:
+    """The check of an estimator so quick that it can simply be tried, once in each cell."""
+    return checked_by(estimator)(estimator)

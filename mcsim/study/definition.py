@@ -76,7 +76,7 @@ class Study:
         require_count("seed", self.seed, minimum=0)
         if self.replications > MAX_REPLICATIONS:
             raise InputError(
-                f"{self.replications:,} replications a cell are too many to store. "
+                f"{self.replications:,} replications per cell are too many to store. "
                 f"The limit is {MAX_REPLICATIONS:,}."
             )
         if not isinstance(self.estimators, Mapping) or not self.estimators:

@@ -70,7 +70,7 @@ def correction(
     ('y_lag1', 'x1')
     """
     space, search, count = _prepare(panel, dict(locals()))
-    rng = np.random.default_rng(0) if rng is None else rng
+    rng = np.random.default_rng(0 if rng is None else rng)
     if search == "enumerate":
         found = by_lattice(space, shortcut)
     elif search == "chib":

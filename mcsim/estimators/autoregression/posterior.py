@@ -60,7 +60,7 @@ def correction_posterior(
     ({'y_lag1': 0.5, 'y_lag2': -0.2}, ('chain', 'draw', 'variable'))
     """
     sums, eta = _prepare(panel, dict(locals()))
-    rng = np.random.default_rng(0) if rng is None else rng
+    rng = np.random.default_rng(0 if rng is None else rng)
     k, shape = sums.n_regressors, (chains, draws // chains)
     factor = np.linalg.cholesky(sums.prior_gram(eta))
     # Unlike the g-prior, a flat one does not scale with σ, so the slopes use up degrees of freedom.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,16 +13,12 @@ from mcsim.estimators.averaging.space import all_models, normalised, ranked
 from mcsim.estimators.compiled import kernel
 from mcsim.estimators.result import Fit
 from mcsim.panel.data import Panel
-from mcsim.study.checks import checked_by
+from mcsim.study.checks import checked_by_trial
 
 _MOST_CANDIDATES = 20
 
 
-def _check(panel: Panel, **options: Any) -> None:
-    within_bic(panel, **options)
-
-
-@checked_by(_check)
+@checked_by_trial
 def within_bic(
     panel: Panel,
     *,

@@ -13,9 +13,9 @@ from mcsim.estimators.moments.equations import Equations, Specification, set_up
 from mcsim.estimators.moments.instruments import lag_limit
 from mcsim.estimators.moments.linear import LinearGmm, SingularWeights, Step
 from mcsim.estimators.result import Fit
-from mcsim.estimators.trial import checked_by_trial
 from mcsim.panel.data import Panel, require_panel
 from mcsim.panel.effects import EFFECTS
+from mcsim.study.checks import checked_by_trial
 
 EQUATIONS = ("system", "difference")
 STEPS = {"1": "one-step", "2": "two-step", "iterated": "iterated"}

@@ -75,7 +75,7 @@ def libma(
     space = _Search(**{name: value for name, value in locals().items() if name != "rng"})
     extra, diagnostics = {}, dict[str, Any](search="enumeration")
     if space.by_mc3:
-        rng = np.random.default_rng(0) if rng is None else rng
+        rng = np.random.default_rng(0 if rng is None else rng)
         included, probability, errors = sample_models(space.weigh, space.kept, draws, rng)
         extra = {"inclusion_prob_error": errors}
         diagnostics = {"search": "MC3", "draws": draws, "mc3_error": float(errors.max())}
