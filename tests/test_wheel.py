@@ -6,6 +6,13 @@ from pathlib import Path
 
 import pytest
 
+PACK = """
+import pathlib, mcsim
+from mcsim.engine.job import as_job, pack
+pathlib.Path("job").write_bytes(pack(as_job(mcsim.load_study("arp-estimation")))[1])
+"""
+UNPACK = "import pathlib, pickle; pickle.loads(pathlib.Path('job').read_bytes())"
+
 
 @pytest.mark.system
 def test_the_wheel_runs_a_bundled_study_outside_the_checkout(tmp_path):
@@ -44,3 +51,6 @@ def test_the_wheel_runs_a_bundled_study_outside_the_checkout(tmp_path):
     # A user's own functions are sent by value, and the borrowed libraries must not be.
     call("env/bin/mcsim", "new", "mine")
     call("env/bin/mcsim", "run", "mine", "--replications", "3", "--workers", "1")
+    # So are a bundled study's, as a worker on another machine has not loaded that study.
+    call(python, "-c", PACK)
+    call(python, "-c", UNPACK)

@@ -24,6 +24,8 @@ import numpy as np
 # Their state differs from run to run. scipy's laws hold NumPy's global generator, for example.
 _RESTLESS = (logging.Logger, np.random.RandomState, np.random.Generator)
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, range, slice, Path, type(...))
+# The studies in a wheel lie among the libraries, but workers cannot import their modules.
+_BUNDLED = Path(__file__).resolve().parents[1] / "experiments"
 
 
 def is_users(module_name: str | None) -> bool:
@@ -40,7 +42,7 @@ def is_users(module_name: str | None) -> bool:
 def _is_users_file(place: str) -> bool:
     path = Path(place).resolve()
     is_source = path.suffix == ".py" or path.is_dir()
-    return is_source and not any(map(_holds_libraries, path.parents))
+    return is_source and (_BUNDLED in path.parents or not any(map(_holds_libraries, path.parents)))
 
 
 @functools.cache
