@@ -77,9 +77,9 @@ def _reading(origin: str) -> Iterator[None]:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it lacks
             yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
+    except BaseException as error:  # a panic in calamine's Rust is no Exception
         cause = " ".join(str(error).split())[:150] or type(error).__name__
         raise InputError(
             f"Cannot read {origin} ({cause}). It may be damaged or locked: save it again."
