@@ -1,13 +1,14 @@
 """Catching a misspelt name in a study's tables, figures and published values."""
 
+import itertools
 from collections.abc import Collection, Iterable, Iterator
 
 from mcsim.cube.manifest import Manifest
 from mcsim.cube.statistics import STATISTICS
+from mcsim.cube.summaries import summarised_quantities
 from mcsim.errors import InputError, unknown
 from mcsim.study.declarations import DIMENSIONS, DRAW, placed
 from mcsim.study.definition import Study, parameters
-from mcsim.study.outputs import TRUTH_SUFFIX
 from mcsim.study.published import COMPARISON_COLUMNS, OPTIONAL, REQUIRED, published_rows
 
 
@@ -35,16 +36,16 @@ def check_declarations(study: Study) -> None:
 
 def absent_quantities(study: Study, manifest: Manifest) -> Iterator[str]:
     """Outputs are known only from results, so their names are checked after the run."""
-    stored = {name: contents.quantities for name, contents in manifest.contents.items()}
+    stored = {name: summarised_quantities(own) for name, own in manifest.contents.items()}
     for kind, declared in (("table", study.tables), ("figure", study.figures)):
         for name, spec in declared.items():
-            sources = [stored.get(estimator, {}) for estimator in spec.estimator or stored]
-            known = [q for source in sources for q in source if not q.endswith(TRUTH_SUFFIX)]
-            for quantity in spec.quantity if all(sources) else []:
+            sources = [stored.get(estimator, []) for estimator in spec.estimator or stored]
+            if not all(sources):  # an estimator without results may yet give the quantity
+                continue
+            known = dict.fromkeys(itertools.chain(*sources))
+            for quantity in spec.quantity:
                 if quantity not in known:
-                    yield str(
-                        unknown(f"quantity in {kind} {name}:", quantity, dict.fromkeys(known))
-                    )
+                    yield str(unknown(f"quantity in {kind} {name}:", quantity, known))
 
 
 def _require(kind: str, names: Iterable[str], valid: Collection[str]) -> None:

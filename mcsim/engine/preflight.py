@@ -2,7 +2,7 @@
 
 import shutil
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -53,15 +53,30 @@ def _with_defaults(function: Callable[..., Any], given: Mapping[str, Any]) -> di
     return {**defaults, **given}
 
 
-def check_disk(study: Study, store: Path) -> None:
-    """Refuse a new store that cannot fit even with one number a replication."""
+def results_asked(study: Study) -> dict[str, int]:
+    """How many results the study asks of each estimator."""
+    return {
+        name: study.replications * sum(map(estimator.runs_in, cells(dict(study.grid))))
+        for name, estimator in study.estimators.items()
+    }
+
+
+def shortfalls(asked: Mapping[str, int], discarded: Mapping[str, int]) -> Iterator[str]:
+    """Where an estimator will get less than the user may expect."""
+    for name, count in asked.items():
+        if not count:
+            yield f'"{name}" does not run: its `where` matches no cell of this grid.'
+        if discarded.get(name, 0) > count:
+            yield (
+                f'"{name}" had {discarded[name]:,} results, and this run replaces {count:,}. '
+                "For the rest, run again with the flags that extended the store."
+            )
+
+
+def check_disk(results: int, store: Path) -> None:
+    """Refuse a new store that cannot fit even with one number for each result."""
     if store.exists():
         return
-    results = study.replications * sum(
-        estimator.runs_in(cell)
-        for cell in cells(dict(study.grid))
-        for estimator in study.estimators.values()
-    )
     needed = results * _LEAST_BYTES_A_RESULT
     free = shutil.disk_usage(next(p for p in store.resolve().parents if p.exists())).free
     if needed > free:

@@ -25,7 +25,7 @@ from mcsim.engine.clusters import choose_cluster
 from mcsim.engine.driver import Driver
 from mcsim.engine.job import as_job, pack
 from mcsim.engine.misspellings import absent_quantities, check_declarations
-from mcsim.engine.preflight import check_designs, check_disk
+from mcsim.engine.preflight import check_designs, check_disk, results_asked, shortfalls
 from mcsim.engine.progress import Progress
 from mcsim.engine.stopping import Precision, Stop, next_look
 from mcsim.engine.tasks import Tasks
@@ -71,7 +71,8 @@ def run(
     recompute = as_list(recompute)
     study.only(recompute or list(study.estimators))  # refuses unknown names
     workers_source = choose_cluster(workers, scheduler, cluster, client)
-    check_disk(study, path)
+    asked = results_asked(study)
+    check_disk(sum(asked.values()), path)
     check_declarations(study)
     described, packed = record(study), pack(as_job(study))  # before a check can alter any state
     check_designs(study)
@@ -90,7 +91,7 @@ def run(
 
         if scheduler is not None:
             connect()  # a wrong address is found before anything is written
-        for notice in _shortfalls(study, writer):
+        for notice in shortfalls(asked, writer.discarded):
             meter.say(notice)
         driver = Driver(writer, connect, stop, meter)
         provenance = _provenance()
@@ -123,19 +124,6 @@ def _store_path(store: str | os.PathLike[str] | None, study: Study) -> Path:
     if "://" in str(store):
         raise InputError(f"The store {store} is a URL. Use a plain path, where writes are atomic.")
     return default_store(study.name) if store is None else Path(store).expanduser()
-
-
-def _shortfalls(study: Study, writer: Writer) -> Iterator[str]:
-    """Where an estimator will get less than the user may expect."""
-    for name, estimator in study.estimators.items():
-        asked = study.replications * sum(map(estimator.runs_in, cells(dict(study.grid))))
-        if not asked:
-            yield f'"{name}" does not run: its `where` matches no cell of this grid.'
-        if writer.discarded.get(name, 0) > asked:
-            yield (
-                f'"{name}" had {writer.discarded[name]:,} results, and this run replaces '
-                f"{asked:,}. For the rest, run again with the flags that extended the store."
-            )
 
 
 def _rounds(

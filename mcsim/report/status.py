@@ -1,6 +1,5 @@
 """How a store stands: what it holds, what is pending, and what failed."""
 
-import re
 import shlex
 from collections.abc import Mapping
 from typing import Any
@@ -28,8 +27,9 @@ def replay_command(cube: Cube, cell: Mapping[str, Any], replication: int) -> str
 def _study_as_typed(cube: Cube) -> str:
     """How the latest `mcsim run` named the study. One that was run from Python has no such name."""
     for run in reversed(cube.manifest.runs):
-        if typed := re.match(r"mcsim run (?:'([^']+)'|([^-\s]\S*))", run.command):
-            return typed[1] or typed[2]
+        match shlex.split(run.command):
+            case ["mcsim", "run", study, *_] if not study.startswith("-"):
+                return study
     return "STUDY"
 
 

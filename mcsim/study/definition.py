@@ -186,14 +186,12 @@ def _require_callable_with(owner: str, function: Any, first: str, names: list[st
     """`function` will be called with `first`, and then with the keywords `names`."""
     if not callable(function):
         raise InputError(f"Give a function as {owner}, not {function!r}.")
-    own_first, every = _signature(function)[:1], parameters(function)
-    if not own_first or (
-        own_first[0].name in names and own_first[0].kind is not inspect.Parameter.POSITIONAL_ONLY
-    ):
-        lacking = (
-            f'"{own_first[0].name}" comes first in' if own_first else "Nothing can be given to"
-        )
-        raise InputError(f"{lacking} {owner}. Add a first parameter, which is given {first}.")
+    remedy = f"Add a first parameter, which is given {first}."
+    if not (signature := _signature(function)):
+        raise InputError(f"Nothing can be given to {owner}. {remedy}")
+    leading, *every = signature
+    if leading.name in names and leading.kind is not leading.POSITIONAL_ONLY:
+        raise InputError(f'"{leading.name}" comes first in {owner}. {remedy}')
     named = [p for p in every if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     if not any(p.kind is p.VAR_KEYWORD for p in every):
         for name in names:
