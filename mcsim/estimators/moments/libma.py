@@ -41,7 +41,7 @@ def _check(panel: Panel, **options: Any) -> None:
 @checked_by(_check)
 def libma(
     panel: Panel,
-    rng: np.random.Generator | None = None,
+    rng: np.random.Generator | int | None = None,
     *,
     lags: int = 1,
     effects: str = "none",
